@@ -1,0 +1,4 @@
+package sky
+
+// WCS maps pixels to the sky and back.
+type WCS struct{}
