@@ -1,0 +1,133 @@
+// Package status defines the two ways an exposure ends: a status message with its figures, or a
+// dead letter with its cause. Both are versioned JSON, described in docs/messages.md.
+package status
+
+import (
+	"encoding/json"
+	"fmt"
+	"math"
+	"time"
+)
+
+// Version is that of the status and dead-letter formats. Adding a key does not change it.
+const Version = 1
+
+// MaxCandidates is how many candidates a status lists.
+const MaxCandidates = 300
+
+// Status reports an exposure that was processed and whose alerts were all acknowledged.
+type Status struct {
+	Version int `json:"version"`
+	// Delivery is the same in every copy of a status, and empty outside the stream.
+	Delivery   string `json:"delivery,omitempty"`
+	Worker     string `json:"worker,omitempty"`
+	ExposureID string `json:"exposure_id"`
+	File       string `json:"file"`
+	Field      string `json:"field"`
+	Detector   string `json:"detector"`
+	Filter     string `json:"filter"`
+	Reference  string `json:"reference"` // the reference's file name
+	MJD        Number `json:"mjd"`       // of mid-exposure
+	Width      int    `json:"width"`
+	Height     int    `json:"height"`
+
+	Scale         Number `json:"scale"`
+	ScaleErr      Number `json:"scale_err"`
+	Background    Number `json:"background"`
+	BackgroundErr Number `json:"background_err"`
+	Evaluations   int    `json:"evaluations"`
+	Converged     bool   `json:"converged"`
+	FWHM          Number `json:"fwhm"` // of the science, in pixels
+	SkyNoise      Number `json:"sky_noise"`
+	ZeroPoint     Number `json:"zero_point"`
+	LimitingFlux  Number `json:"limiting_flux"`
+	LimitingMag   Number `json:"limiting_mag"`
+
+	Detections int            `json:"detections"` // candidates, rejected ones included
+	Alerts     int            `json:"alerts"`
+	Triggers   int            `json:"triggers"`
+	Rejections map[string]int `json:"rejections,omitempty"` // rejected candidates by flag
+	// Fault names why the subtraction was too bad to raise alerts from.
+	Fault    string   `json:"fault,omitempty"`
+	Warnings []string `json:"warnings,omitempty"`
+
+	Seconds map[string]float64 `json:"seconds"` // by stage
+	// Arrived is when the message was published, and Finished when its last alert was acknowledged.
+	Arrived        time.Time `json:"arrived"`
+	Finished       time.Time `json:"finished"`
+	Latency        Number    `json:"latency"`         // seconds from Arrived to Finished
+	ShutterLatency Number    `json:"shutter_latency"` // seconds from the shutter's closing to Finished
+
+	Kernel     *Kernel     `json:"kernel,omitempty"`
+	Candidates []Candidate `json:"candidates,omitempty"` // alerts first, then the strongest rejected
+	// Preview is a small encoded image of the whole difference.
+	Preview []byte `json:"preview,omitempty"`
+}
+
+// Kernel is the matching kernel at the centre of the frame, row after row.
+type Kernel struct {
+	Size   int       `json:"size"`
+	Values []float32 `json:"values"`
+}
+
+// Candidate is enough of a detection to mark it on the preview.
+type Candidate struct {
+	X           Number   `json:"x"`
+	Y           Number   `json:"y"`
+	Flux        Number   `json:"flux"`
+	SNR         Number   `json:"snr"`
+	Reliability Number   `json:"reliability"`
+	Alert       bool     `json:"alert"`
+	Flags       []string `json:"flags,omitempty"`
+}
+
+// Finish sets the times. A zero shutterClosed is unknown.
+func (s *Status) Finish(shutterClosed, arrived, finished time.Time) {
+	s.Arrived, s.Finished = arrived.UTC(), finished.UTC()
+	s.Latency = Number(finished.Sub(arrived).Seconds())
+	s.ShutterLatency = Number(math.NaN())
+	if !shutterClosed.IsZero() {
+		s.ShutterLatency = Number(finished.Sub(shutterClosed).Seconds())
+	}
+}
+
+// Parse reads a status message.
+func Parse(data []byte) (*Status, error) { return parse[Status](data, "status message") }
+
+func parse[T any](data []byte, what string) (*T, error) {
+	var head struct{ Version int }
+	if err := json.Unmarshal(data, &head); err != nil {
+		return nil, fmt.Errorf("not a %s: %w", what, err)
+	}
+	if head.Version < 1 {
+		return nil, fmt.Errorf("not a %s: it has no version", what)
+	}
+	if head.Version > Version {
+		return nil, fmt.Errorf("%s of version %d, but this build reads up to %d: upgrade diastream", what, head.Version, Version)
+	}
+	value := new(T)
+	if err := json.Unmarshal(data, value); err != nil {
+		return nil, fmt.Errorf("not a %s: %w", what, err)
+	}
+	return value, nil
+}
+
+// Number is a float whose unknown value is NaN in Go and null in JSON.
+type Number float64
+
+// Known reports whether n is finite.
+func (n Number) Known() bool { return !math.IsNaN(float64(n)) && !math.IsInf(float64(n), 0) }
+
+// MarshalJSON writes null for a value that is not finite.
+func (n Number) MarshalJSON() ([]byte, error) {
+	if !n.Known() {
+		return []byte("null"), nil
+	}
+	return json.Marshal(float64(n))
+}
+
+// UnmarshalJSON reads null as NaN.
+func (n *Number) UnmarshalJSON(data []byte) error {
+	*n = Number(math.NaN())
+	return json.Unmarshal(data, (*float64)(n))
+}
