@@ -1,0 +1,108 @@
+// Package render turns images into pictures that an astronomer can judge by eye.
+//
+// Pictures have pixel (0, 0) at the lower left, as FITS viewers do.
+package render
+
+import (
+	"image"
+	"math"
+	"slices"
+
+	"github.com/diastream/diastream/sky"
+)
+
+// Direct pictures an image of the sky: linear through the noise and logarithmic above it, so that
+// faint and bright stars both show.
+func Direct(m *sky.Image) *image.Gray {
+	s := measure(m)
+	low := math.Asinh(-1.2)
+	span := math.Asinh(min(max(s.high/s.noise/2, 8), 200)) - low
+	return paint(m, 0, func(v float64) float64 {
+		return (math.Asinh((v-s.level)/s.noise/2) - low) / span
+	})
+}
+
+// Difference pictures a difference: zero is mid grey, what brightened is lighter and what faded is darker.
+func Difference(m *sky.Image) *image.Gray {
+	s := measure(m)
+	span := 2 * math.Asinh(min(max(max(s.high, s.low)/s.noise/3, 2.5), 12))
+	return paint(m, 128, func(v float64) float64 {
+		return 0.5 + math.Asinh(v/s.noise/3)/span
+	})
+}
+
+// spread describes the values of an image. noise is always positive.
+type spread struct {
+	level, noise float64
+	low, high    float64 // how far the extremes lie from level
+}
+
+func measure(m *sky.Image) spread {
+	const samples = 8192
+	values := make([]float64, 0, samples)
+	// An odd stride does not keep to a few columns of a frame of even width.
+	for i, stride := 0, len(m.Pix)/samples|1; i < len(m.Pix); i += stride {
+		// Exact zeros are padding or masked, and would shrink the noise.
+		if v := m.Pix[i]; usable(v) && v != 0 {
+			values = append(values, float64(v))
+		}
+	}
+	if len(values) == 0 {
+		return spread{noise: 1}
+	}
+	slices.Sort(values)
+	quantile := func(q float64) float64 { return values[int(q*float64(len(values)-1)+0.5)] }
+	s := spread{level: quantile(0.5)}
+	s.low, s.high = s.level-quantile(0.0003), quantile(0.9997)-s.level
+	// Stars widen only the upper half of the distribution.
+	for _, noise := range []float64{s.level - quantile(0.159), max(s.low, s.high) / 100, math.Abs(s.level), 1} {
+		if s.noise = noise; noise > 0 {
+			break
+		}
+	}
+	return s
+}
+
+// usable is false for NaN, infinities and the huge values that some surveys put in their place.
+func usable(v float32) bool { return v > -1e30 && v < 1e30 }
+
+func paint(m *sky.Image, blank uint8, brightness func(float64) float64) *image.Gray {
+	picture := image.NewGray(image.Rect(0, 0, m.Width, m.Height))
+	for y := range m.Height {
+		row := picture.Pix[(m.Height-1-y)*picture.Stride:]
+		for x, v := range m.Row(y) {
+			row[x] = blank
+			if usable(v) {
+				row[x] = uint8(255*min(max(brightness(float64(v)), 0), 1) + 0.5)
+			}
+		}
+	}
+	return picture
+}
+
+// shrink averages squares of pixels until neither side exceeds limit, and returns their side too.
+// Pixels left over at the far edges are dropped.
+func shrink(m *sky.Image, limit int) (*sky.Image, int) {
+	bin := min((max(m.Width, m.Height)+limit-1)/limit, m.Width, m.Height)
+	if bin <= 1 {
+		return m, 1
+	}
+	small := sky.NewImage(m.Width/bin, m.Height/bin)
+	columns := make([]float32, small.Width*bin)
+	for y := range small.Height {
+		copy(columns, m.Row(y*bin))
+		for dy := 1; dy < bin; dy++ {
+			for x, v := range m.Row(y*bin + dy)[:len(columns)] {
+				columns[x] += v
+			}
+		}
+		for x, row := 0, small.Row(y); x < len(row); x++ {
+			var sum float32
+			for _, v := range columns[x*bin : (x+1)*bin] {
+				sum += v
+			}
+			row[x] = sum / float32(bin*bin)
+		}
+	}
+	return small, bin
+}
