@@ -1,0 +1,95 @@
+package sky
+
+import "math"
+
+const degree = math.Pi / 180
+
+// Separation returns the angle between two positions. All are in degrees.
+func Separation(ra1, dec1, ra2, dec2 float64) float64 {
+	a, b := direction(ra1, dec1), direction(ra2, dec2)
+	cross := vector{a[1]*b[2] - a[2]*b[1], a[2]*b[0] - a[0]*b[2], a[0]*b[1] - a[1]*b[0]}
+	return math.Atan2(math.Sqrt(cross.dot(cross)), a.dot(b)) / degree
+}
+
+type vector [3]float64
+
+func direction(longitude, latitude float64) vector {
+	sinLon, cosLon := math.Sincos(longitude * degree)
+	sinLat, cosLat := math.Sincos(latitude * degree)
+	return vector{cosLat * cosLon, cosLat * sinLon, sinLat}
+}
+
+func (v vector) dot(u vector) float64 { return v[0]*u[0] + v[1]*u[1] + v[2]*u[2] }
+
+// angles returns the longitude, in [0, 360), and the latitude of a vector of any length.
+func (v vector) angles() (longitude, latitude float64) {
+	longitude = math.Atan2(v[1], v[0]) / degree
+	if longitude < 0 {
+		longitude = math.Mod(longitude+360, 360)
+	}
+	return longitude, math.Atan2(v[2], math.Sqrt(v[0]*v[0]+v[1]*v[1])) / degree
+}
+
+type rotation [3]vector
+
+func (r *rotation) apply(v vector) vector { return vector{r[0].dot(v), r[1].dot(v), r[2].dot(v)} }
+
+func (r *rotation) undo(v vector) (u vector) {
+	for i := range u {
+		u[i] = r[0][i]*v[0] + r[1][i]*v[1] + r[2][i]*v[2]
+	}
+	return u
+}
+
+// chain returns the product of rotations, of which the last acts first.
+func chain(first rotation, rest ...rotation) rotation {
+	for _, next := range rest {
+		for i := range first {
+			first[i] = next.undo(first[i])
+		}
+	}
+	return first
+}
+
+// aboutZ and aboutY turn a vector anticlockwise by an angle in degrees.
+func aboutZ(angle float64) rotation {
+	sin, cos := math.Sincos(angle * degree)
+	return rotation{{cos, -sin, 0}, {sin, cos, 0}, {0, 0, 1}}
+}
+
+func aboutY(angle float64) rotation {
+	sin, cos := math.Sincos(angle * degree)
+	return rotation{{cos, 0, sin}, {0, 1, 0}, {-sin, 0, cos}}
+}
+
+// fromPole turns a system whose pole lies at (longitude, latitude) of another into that other.
+// The other's pole lies at poleLongitude of the first.
+func fromPole(longitude, latitude, poleLongitude float64) rotation {
+	return chain(aboutZ(longitude), aboutY(90-latitude), aboutZ(180-poleLongitude))
+}
+
+// precession turns the mean equator and equinox of one Julian year into another's (IAU 1976).
+func precession(from, to float64) rotation {
+	start, t := (from-2000)/100, (to-from)/100
+	rate := 2306.2181 + (1.39656-0.000139*start)*start
+	zeta := (rate + (0.30188-0.000344*start+0.017998*t)*t) * t
+	z := (rate + (1.09468+0.000066*start+0.018203*t)*t) * t
+	theta := (2004.3109 - (0.85330+0.000217*start)*start - (0.42665+0.000217*start+0.041833*t)*t) * t
+	return chain(aboutZ(z/3600), aboutY(-theta/3600), aboutZ(zeta/3600))
+}
+
+// fromFK4 turns FK4 positions of a Besselian equinox into J2000. It leaves out the elliptic terms
+// of aberration, which are under 0.35″.
+func fromFK4(equinox float64) rotation {
+	b1950 := rotation{
+		{0.9999256794956877, -0.0111814832204662, -0.0048590038153592},
+		{0.0111814832391717, 0.9999374848933135, -0.0000271625947142},
+		{0.0048590037723143, -0.0000271702937440, 0.9999881946023742},
+	}
+	return chain(b1950, precession(equinox, 1950))
+}
+
+// fromGalactic turns Galactic positions into J2000.
+func fromGalactic() rotation {
+	return fromPole(192.8594812065348, 27.12825118085622, 122.9319185680026)
+}
