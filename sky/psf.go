@@ -48,48 +48,61 @@ func (p *PSF) FWHM(x, y float64) float64 {
 // about (round(x), round(y)), row after row. It uses dst if that has room. A stamp smaller than
 // [PSF.Radius] sums to less than 1, by the flux that falls outside it.
 func (p *PSF) Stamp(dst []float32, x, y float64, radius int) []float32 {
-	size := 2*radius + 1
-	dst = slices.Grow(dst[:0], size*size)[:size*size]
+	pixels := (2*radius + 1) * (2*radius + 1)
+	dst = slices.Grow(dst[:0], pixels)[:pixels]
+	p.Gradient(dst, nil, nil, x, y, radius)
+	return dst
+}
+
+// Gradient writes the [PSF.Stamp] into value, and its derivatives with respect to the source's x
+// and y into ddx and ddy. Each holds at least (2·radius+1)² values; ddx and ddy may both be nil.
+func (p *PSF) Gradient(value, ddx, ddy []float32, x, y float64, radius int) {
 	inner := min(radius, p.Reach)
-	if inner < radius {
-		clear(dst)
-	}
 	side, over := p.side(), p.Oversampling
-	firstRow, rowWeights := p.taps(math.Round(y) - y - float64(inner))
-	firstColumn, columnWeights := p.taps(math.Round(x) - x - float64(inner))
+	firstRow, rowPhase := p.locate(math.Round(y) - y - float64(inner))
+	firstColumn, columnPhase := p.locate(math.Round(x) - x - float64(inner))
 	top := firstRow / over
 	slab := (2*inner + 1 + (firstRow+psfTaps-1)/over - top) * side // the part of a plane that is read
 	band := (2*inner + 1) * side
 
-	// The columns of one phase at a time: mix the monomials, then interpolate between rows.
-	var stack [6144]float32
+	var stack [8192]float32
 	scratch := stack[:]
-	if need := over * (slab + band); need > len(scratch) {
+	if need := over*over*slab + (over+1)*band; need > len(scratch) {
 		scratch = make([]float32, need)
 	}
-	slabs, bands := scratch[:over*slab], scratch[over*slab:][:over*band]
-	var offsets [psfTaps]int
-	for k := range offsets {
-		offsets[k] = (firstRow+k)%over*slab + ((firstRow+k)/over-top)*side
-	}
+	slabs, bands, rows := scratch, scratch[over*over*slab:], scratch[over*over*slab+over*band:]
 	var mix psfMixture
 	mix.set(p, x, y)
-	for i := range over {
-		for j := range over {
-			mix.apply(slabs[j*slab:][:slab], p.Values[((j*over+i)*side+top)*side:])
+	for plane := range over * over {
+		mix.apply(slabs[plane*slab:][:slab], p.Values[(plane*side+top)*side:])
+	}
+	var rowOffsets, columnOffsets [psfTaps]int
+	for k := range psfTaps {
+		rowOffsets[k] = (firstRow+k)%over*over*slab + ((firstRow+k)/over-top)*side
+		columnOffsets[k] = (firstColumn+k)%over*band + (firstColumn+k)/over
+	}
+	betweenRows := func(weights [psfTaps]float32) {
+		for i := range over {
+			simd.Combine(bands[i*band:][:band], slabs[i*slab:], rowOffsets[:], weights[:])
 		}
-		simd.Combine(bands[i*band:][:band], slabs, offsets[:], rowWeights[:])
 	}
-
-	for k := range offsets {
-		offsets[k] = (firstColumn+k)%over*band + (firstColumn+k)/over
+	betweenColumns := func(dst []float32, weights [psfTaps]float32) {
+		size := 2*radius + 1
+		if inner < radius {
+			clear(dst[:size*size])
+		}
+		simd.Combine(rows[:band-side+2*inner+1], bands, columnOffsets[:], weights[:])
+		for row := range 2*inner + 1 {
+			copy(dst[(row+radius-inner)*size+radius-inner:], rows[row*side:][:2*inner+1])
+		}
 	}
-	rows := slabs[:band-side+2*inner+1]
-	simd.Combine(rows, bands, offsets[:], columnWeights[:])
-	for row := range 2*inner + 1 {
-		copy(dst[(row+radius-inner)*size+radius-inner:], rows[row*side:][:2*inner+1])
+	betweenRows(lagrange(rowPhase))
+	betweenColumns(value, lagrange(columnPhase))
+	if ddx != nil {
+		betweenColumns(ddx, lagrangeSlope(columnPhase, -float32(over)))
+		betweenRows(lagrangeSlope(rowPhase, -float32(over)))
+		betweenColumns(ddy, lagrange(columnPhase))
 	}
-	return dst
 }
 
 // side returns the side of a plane.
@@ -104,19 +117,33 @@ func (p *PSF) monomials(storage *[maxPSFTerms]float64, x, y float64) []float64 {
 	return Monomials(storage[:0], p.Degree, x, y, p.Width, p.Height)
 }
 
-// taps returns the first sample, counted along the oversampled axis, and the weights that give the
-// PSF at an offset from its centre. They are Lagrange's, which keep flux and centroid exactly.
-func (p *PSF) taps(offset float64) (first int, weights [psfTaps]float32) {
+// locate returns the first tap for an offset from the centre, counted along the oversampled axis,
+// and how far the offset lies past the third tap.
+func (p *PSF) locate(offset float64) (first int, phase float64) {
 	if math.IsNaN(offset) {
 		offset = 0
 	}
 	u := (offset + float64(p.Reach+psfBorder)) * float64(p.Oversampling)
-	t := u - math.Floor(u)
+	return int(u) - 2, u - math.Floor(u)
+}
+
+// lagrange returns the weights of quintic interpolation, which keeps flux and centroid exactly.
+func lagrange(t float64) [psfTaps]float32 {
 	a, b, c, d, e, f := t+2, t+1, t, t-1, t-2, t-3
-	return int(u) - 2, [psfTaps]float32{
+	return [psfTaps]float32{
 		float32(b * c * d * e * f / -120), float32(a * c * d * e * f / 24), float32(a * b * d * e * f / -12),
 		float32(a * b * c * e * f / 12), float32(a * b * c * d * f / -24), float32(a * b * c * d * e / 120),
 	}
+}
+
+// lagrangeSlope returns the derivative of [lagrange], times a scale.
+func lagrangeSlope(t float64, scale float32) [psfTaps]float32 {
+	const step = 1.0 / 64
+	slope, behind := lagrange(t+step), lagrange(t-step)
+	for k := range slope {
+		slope[k] = (slope[k] - behind[k]) * scale / (2 * step)
+	}
+	return slope
 }
 
 // psfMixture evaluates a PSF's polynomial at one position.

@@ -11,6 +11,56 @@ import (
 // PSFProfile returns the brightness of a source at an offset from its centre, on any scale.
 type PSFProfile func(dx, dy float64) float64
 
+// ImageProfile returns the profile that interpolates a picture of a source, centred in the middle
+// of the picture and zero beyond it. The profile is for one goroutine at a time.
+func ImageProfile(picture *Image) PSFProfile {
+	// Callers step by whole pixels, so the weights seldom change.
+	var across, up lanczosTaps
+	return func(dx, dy float64) float64 {
+		x, y := dx+float64(picture.Width-1)/2, dy+float64(picture.Height-1)/2
+		if x < -1 || y < -1 || x > float64(picture.Width) || y > float64(picture.Height) {
+			return 0
+		}
+		left, top := across.move(x), up.move(y)
+		var sum float32
+		for j := max(-top, 0); j < min(psfTaps, picture.Height-top); j++ {
+			var row float32
+			pixels := picture.Row(top + j)
+			for i := max(-left, 0); i < min(psfTaps, picture.Width-left); i++ {
+				row += across.weights[i] * pixels[left+i]
+			}
+			sum += up.weights[j] * row
+		}
+		return float64(sum)
+	}
+}
+
+// lanczosTaps holds the weights of Lanczos interpolation for the latest position.
+type lanczosTaps struct {
+	phase   float64
+	weights [psfTaps]float32
+}
+
+// move sets the weights for a position and returns the pixel of the first.
+func (l *lanczosTaps) move(position float64) int {
+	whole := math.Floor(position)
+	if phase := position - whole; l.weights[2] == 0 || math.Abs(phase-l.phase) > 1e-9 {
+		l.phase = phase
+		var sum float32
+		for k := range l.weights {
+			l.weights[k] = 1
+			if angle := math.Pi * (float64(k-2) - phase); angle != 0 {
+				l.weights[k] = float32(3 * math.Sin(angle) * math.Sin(angle/3) / (angle * angle))
+			}
+			sum += l.weights[k]
+		}
+		for k := range l.weights {
+			l.weights[k] /= sum
+		}
+	}
+	return int(whole) - 2
+}
+
 // NewPSF tabulates, out to reach pixels, the profile that at gives for each position in a frame.
 // The sampling suits a FWHM of fwhm pixels or more. A degree above 3 is taken as 3.
 func NewPSF(width, height, degree, reach int, fwhm float64, at func(x, y float64) PSFProfile) *PSF {
@@ -164,8 +214,9 @@ func (p *PSF) measureWidth(table []float32) float64 {
 // interpolate returns a table's value at an offset, within Reach, from its centre.
 func (p *PSF) interpolate(table []float32, dx, dy float64) float64 {
 	side, over := p.side(), p.Oversampling
-	firstColumn, columnWeights := p.taps(dx)
-	firstRow, rowWeights := p.taps(dy)
+	firstColumn, columnPhase := p.locate(dx)
+	firstRow, rowPhase := p.locate(dy)
+	columnWeights, rowWeights := lagrange(columnPhase), lagrange(rowPhase)
 	var columns [psfTaps]int
 	for k := range columns {
 		columns[k] = (firstColumn+k)%over*side*side + (firstColumn+k)/over

@@ -76,6 +76,34 @@ func TestFilteredPSFWidensAndShiftsAsTheImageWould(t *testing.T) {
 	}
 }
 
+func TestGradientMatchesGaussianSlope(t *testing.T) {
+	for _, fwhm := range []float64{2, 5} {
+		const x, y, radius, size = 7.3, -2.4, 5, 11
+		value, ddx, ddy := make([]float32, size*size), make([]float32, size*size), make([]float32, size*size)
+		sky.GaussianPSF(fwhm).Gradient(value, ddx, ddy, x, y, radius)
+		variance := fwhm * fwhm / (8 * math.Ln2)
+		for i := range value {
+			dx, dy := float64(i%size-radius)-0.3, float64(i/size-radius)+0.4
+			slope := gaussianAt(fwhm, dx, dy) / variance
+			miss := math.Hypot(float64(ddx[i])-dx*slope, float64(ddy[i])-dy*slope)
+			if miss > 0.01*gaussianAt(fwhm, 0, 0)/math.Sqrt(variance) {
+				t.Fatalf("FWHM %v, pixel %d: slope (%v, %v), want (%v, %v)", fwhm, i, ddx[i], ddy[i], dx*slope, dy*slope)
+			}
+		}
+	}
+}
+
+func TestPSFFromAPictureOfAStar(t *testing.T) {
+	picture := sky.NewImage(21, 21)
+	for i := range picture.Pix {
+		picture.Pix[i] = float32(500 * gaussianAt(3.5, float64(i%21-10), float64(i/21-10)))
+	}
+	p := sky.NewPSF(1, 1, 0, 10, 3.5, func(_, _ float64) sky.PSFProfile { return sky.ImageProfile(picture) })
+	if worst := worstStampError(p, 4.4, 9.7, 8, 3.5, 0); worst > 0.015 {
+		t.Errorf("wrong by %.4f of the peak", worst)
+	}
+}
+
 func BenchmarkStamp(b *testing.B) {
 	p, _ := wideningPSF()
 	var stamp []float32
