@@ -7,13 +7,12 @@ import (
 	"fmt"
 	"math"
 	"time"
+
+	"github.com/diastream/diastream/internal/render"
 )
 
 // Version is that of the status and dead-letter formats. Adding a key does not change it.
 const Version = 1
-
-// MaxCandidates is how many candidates a status lists.
-const MaxCandidates = 300
 
 // Status reports an exposure that was processed and whose alerts were all acknowledged.
 type Status struct {
@@ -58,27 +57,7 @@ type Status struct {
 	Latency        Number    `json:"latency"`         // seconds from Arrived to Finished
 	ShutterLatency Number    `json:"shutter_latency"` // seconds from the shutter's closing to Finished
 
-	Kernel     *Kernel     `json:"kernel,omitempty"`
-	Candidates []Candidate `json:"candidates,omitempty"` // alerts first, then the strongest rejected
-	// Preview is a small encoded image of the whole difference.
-	Preview []byte `json:"preview,omitempty"`
-}
-
-// Kernel is the matching kernel at the centre of the frame, row after row.
-type Kernel struct {
-	Size   int       `json:"size"`
-	Values []float32 `json:"values"`
-}
-
-// Candidate is enough of a detection to mark it on the preview.
-type Candidate struct {
-	X           Number   `json:"x"`
-	Y           Number   `json:"y"`
-	Flux        Number   `json:"flux"`
-	SNR         Number   `json:"snr"`
-	Reliability Number   `json:"reliability"`
-	Alert       bool     `json:"alert"`
-	Flags       []string `json:"flags,omitempty"`
+	View *render.View `json:"view,omitempty"`
 }
 
 // Finish sets the times. A zero shutterClosed is unknown.
