@@ -1,5 +1,7 @@
 package sky
 
+import "github.com/diastream/diastream/internal/hugepage"
+
 // Image is a plane of pixels, stored row after row without padding.
 type Image struct {
 	Width, Height int
@@ -8,7 +10,7 @@ type Image struct {
 
 // NewImage returns an image of zeros.
 func NewImage(width, height int) *Image {
-	return &Image{Width: width, Height: height, Pix: make([]float32, width*height)}
+	return &Image{Width: width, Height: height, Pix: hugepage.Make[float32](width * height)}
 }
 
 // Row returns row y, which shares the image's storage.

@@ -1,5 +1,7 @@
 package sky
 
+import "github.com/diastream/diastream/internal/hugepage"
+
 // MaskBits says what is wrong with a pixel. The values are stored in files and never change.
 type MaskBits uint8
 
@@ -30,7 +32,7 @@ type Mask struct {
 
 // NewMask returns a mask with no bit set.
 func NewMask(width, height int) *Mask {
-	return &Mask{Width: width, Height: height, Bits: make([]MaskBits, width*height)}
+	return &Mask{Width: width, Height: height, Bits: hugepage.Make[MaskBits](width * height)}
 }
 
 // Row returns row y, which shares the mask's storage.
