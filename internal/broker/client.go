@@ -102,6 +102,11 @@ func (c Config) scram(algorithm scram.Algorithm) (sasl.Mechanism, error) {
 // Close drops the client's connections.
 func (c *Client) Close() { c.transport.CloseIdleConnections() }
 
+// Dialer returns the client's settings in the form that kafka-go's consumer groups take.
+func (c *Client) Dialer() *kafka.Dialer {
+	return &kafka.Dialer{ClientID: clientID, Timeout: dialTimeout, TLS: c.transport.TLS, SASLMechanism: c.transport.SASL}
+}
+
 // String names the brokers.
 func (c *Client) String() string { return strings.Join(c.brokers, ",") }
 
@@ -127,6 +132,9 @@ func Refused(err error) bool {
 func TooLarge(err error) bool {
 	return errors.Is(err, kafka.MessageSizeTooLarge) || errors.Is(err, kafka.RecordListTooLarge)
 }
+
+// NoTopic reports whether err says that a topic does not exist.
+func NoTopic(err error) bool { return errors.Is(err, kafka.UnknownTopicOrPartition) }
 
 // partitions returns how many partitions a topic has, from metadata a few seconds old at most.
 func (c *Client) partitions(ctx context.Context, topic string) (int, error) {

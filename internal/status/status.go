@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/diastream/diastream/internal/render"
+	"github.com/diastream/diastream/sky"
 )
 
 // Version is that of the status and dead-letter formats. Adding a key does not change it.
@@ -60,13 +61,13 @@ type Status struct {
 	View *render.View `json:"view,omitempty"`
 }
 
-// Finish sets the times. A zero shutterClosed is unknown.
-func (s *Status) Finish(shutterClosed, arrived, finished time.Time) {
+// Finish sets the times and the latencies.
+func (s *Status) Finish(science *sky.Exposure, arrived, finished time.Time) {
 	s.Arrived, s.Finished = arrived.UTC(), finished.UTC()
 	s.Latency = Number(finished.Sub(arrived).Seconds())
 	s.ShutterLatency = Number(math.NaN())
-	if !shutterClosed.IsZero() {
-		s.ShutterLatency = Number(finished.Sub(shutterClosed).Seconds())
+	if !science.Start.IsZero() {
+		s.ShutterLatency = Number(finished.Sub(science.Start.Add(science.Duration)).Seconds())
 	}
 }
 
