@@ -6,6 +6,7 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
+	"io"
 	"net"
 	"strings"
 	"time"
@@ -126,6 +127,15 @@ func Refused(err error) bool {
 		return true
 	}
 	return false
+}
+
+// Away reports whether err says that a broker cannot be reached, or cannot serve just now.
+func Away(err error) bool {
+	if code, ok := errors.AsType[kafka.Error](err); ok {
+		return code.Temporary()
+	}
+	_, network := errors.AsType[*net.OpError](err)
+	return network || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.DeadlineExceeded)
 }
 
 // TooLarge reports whether err says that a record exceeds its topic's limit.

@@ -13,8 +13,12 @@ import (
 	"github.com/twmb/franz-go/pkg/kfake"
 )
 
-// ErrInUse reports that another process runs the embedded broker of a folder.
-var ErrInUse = errors.New("another diastream is using this data folder")
+var (
+	// ErrInUse reports that another process runs the embedded broker of a folder.
+	ErrInUse = errors.New("another diastream is using this data folder")
+	// ErrNotRunning reports that none does, or not yet.
+	ErrNotRunning = errors.New("the embedded broker is not running")
+)
 
 // Embedded is a Kafka-protocol broker inside this process. Its records and offsets survive the
 // process being killed, but it has no replication and no authentication.
@@ -60,8 +64,8 @@ func listenAgain(dir, address string) (listener net.Listener, err error) {
 	if address != "" {
 		listener, err = net.Listen("tcp", address)
 	} else {
-		last, _ := Find(dir)
-		_, port, _ := net.SplitHostPort(last)
+		last, _ := os.ReadFile(filepath.Join(dir, "address"))
+		_, port, _ := net.SplitHostPort(string(last))
 		if listener, err = net.Listen("tcp", net.JoinHostPort("127.0.0.1", port)); err != nil {
 			listener, err = net.Listen("tcp", "127.0.0.1:0")
 		}
@@ -76,11 +80,19 @@ func listenAgain(dir, address string) (listener net.Listener, err error) {
 	return listener, nil
 }
 
-// Find returns the address of the broker that last ran in dir. It is still running if Embed
-// gives ErrInUse.
-func Find(dir string) (string, error) {
-	address, err := os.ReadFile(filepath.Join(dir, "address"))
-	return string(address), err
+// Find returns the way to the broker that another process runs in dir.
+func Find(dir string) (Config, error) {
+	lock := flock.New(filepath.Join(dir, "lock"), flock.SetFlag(os.O_RDONLY))
+	free, err := lock.TryRLock()
+	_ = lock.Close()
+	address, _ := os.ReadFile(filepath.Join(dir, "address"))
+	if err == nil && !free {
+		// The lock is taken a moment before the port is.
+		if conn, err := net.DialTimeout("tcp", string(address), time.Second); err == nil {
+			return Config{Brokers: []string{string(address)}}, conn.Close()
+		}
+	}
+	return Config{}, fmt.Errorf("%s: %w", dir, ErrNotRunning)
 }
 
 // Config returns what a client needs to reach the broker.
