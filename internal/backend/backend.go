@@ -14,9 +14,9 @@ type Device interface {
 	// KernelBlock×KernelBlock pixels uses the kernel at its centre. Beyond the edge, src repeats
 	// its nearest pixel.
 	Convolve(dst, src *sky.Image, kernel *sky.Kernel) error
-	// Resample interpolates src at the position that warp gives for each pixel of dst. Beyond
-	// the edge, src repeats its nearest pixel. A key that is not empty promises that src is the
-	// same whenever the key is, so that a device may keep it.
+	// Resample interpolates src at the position that warp gives for each pixel of dst, with
+	// [SincWeights]. Beyond the edge, src repeats its nearest pixel. A key that is not empty
+	// promises that src is the same whenever the key is, so that a device may keep it.
 	Resample(dst, src *sky.Image, key string, warp *Warp) error
 }
 
@@ -47,8 +47,11 @@ type Problem struct {
 
 	Patches    []Patch // disjoint, and at least KernelSize/2 from the edges
 	KernelSize int
-	Degree     int // of the polynomial, in [sky.Monomials]
-	Loss       Loss
+	// Support, unless nil, marks the kernel pixels in use. A point must be zero at the others, and
+	// a device need not compute their gradient.
+	Support []bool
+	Degree  int // of the polynomial, in [sky.Monomials]
+	Loss    Loss
 }
 
 // Patch is a rectangle of target pixels.

@@ -71,3 +71,10 @@ func dotGo[T float32 | float64](a, b []T) T {
 	}
 	return (s0 + s1) + (s2 + s3)
 }
+
+// Scale multiplies each value of dst by a.
+func Scale(dst []float32, a float32) {
+	for i := range dst {
+		dst[i] *= a
+	}
+}
