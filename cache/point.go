@@ -1,0 +1,78 @@
+package cache
+
+// Kind says how a [Point] came about.
+type Kind uint8
+
+// The kinds of point.
+const (
+	// Detected is a point that raised an alert.
+	Detected Kind = iota
+	// Forced is a measurement at the object's position in an exposure that raised no alert there.
+	Forced
+	// Limit is an exposure from before discovery. Its Flux is NaN, and its FluxErr is a fifth of
+	// the limiting flux in that part of the frame.
+	Limit
+)
+
+func (k Kind) String() string {
+	return [...]string{"detection", "forced", "limit", "unknown"}[min(k, 3)]
+}
+
+// Point is one exposure of one object. Fluxes are in that exposure's counts; unknown ones are NaN.
+type Point struct {
+	Visit     *Visit
+	Detection *Detection // nil unless Kind is Detected
+
+	Flux, FluxErr float64 // in the difference
+	ReferenceFlux float64 // of a point source at this place in the reference
+	Scale         float64 // science counts per reference count here
+
+	Kind Kind
+	// Suspect says that the measurement carries a flag, as for bad pixels under it.
+	Suspect bool
+
+	visit int32 // its number in the region's log
+}
+
+// Detection is what a history keeps of an alert besides its flux.
+type Detection struct {
+	AlertID int64
+
+	X, Y, XErr, YErr        float64 // science pixels
+	RefX, RefY              float64 // pixels of the visit's reference
+	RA, Dec                 float64 // degrees
+	RAErr, DecErr, RADecCov float64 // degrees, and degrees², on the sky
+
+	ApertureFlux, ApertureFluxErr float64
+	ReferenceFluxErr              float64
+	Chi2, FWHM, Elongation        float64
+	Reliability                   float64
+	BadPixels                     int
+
+	// The nearest source of the reference: where, how many science pixels away, and how bright.
+	NearestRA, NearestDec, NearestDistance float64
+	NearestFlux, NearestFluxErr            float64
+}
+
+func (p *Point) layout(c *codec) {
+	integer(c, &p.visit)
+	c.singles(&p.Flux, &p.FluxErr, &p.ReferenceFlux, &p.Scale)
+	c.flag(&p.Suspect)
+	optional(c, &p.Detection, func(d *Detection) {
+		integer(c, &d.AlertID)
+		c.doubles(&d.RA, &d.Dec, &d.NearestRA, &d.NearestDec)
+		c.singles(&d.X, &d.Y, &d.XErr, &d.YErr, &d.RefX, &d.RefY, &d.RAErr, &d.DecErr, &d.RADecCov,
+			&d.ApertureFlux, &d.ApertureFluxErr, &d.ReferenceFluxErr, &d.Chi2, &d.FWHM, &d.Elongation, &d.Reliability,
+			&d.NearestDistance, &d.NearestFlux, &d.NearestFluxErr)
+		c.ints(&d.BadPixels)
+	})
+	if p.Kind = Forced; p.Detection != nil {
+		p.Kind = Detected
+	}
+}
+
+// History is an object with its points, one for each exposure, in time order.
+type History struct {
+	Object Object
+	Points []Point
+}
