@@ -72,7 +72,7 @@ func Pack[T float32 | float64](s *Stencil, weights []float32, kernel []T) {
 
 // window returns the part of src that a tile reads, and so checks that it is all there.
 func (s *Stencil) window(src []float32, width, height int) []float32 {
-	return src[:(height+2*s.Margin-1)*s.Stride+width+2*s.Margin : len(src)]
+	return src[: (height+2*s.Margin-1)*s.Stride+width+2*s.Margin : len(src)]
 }
 
 // Convolve sets a tile of dst, whose rows are stride apart, to the filtered window.
