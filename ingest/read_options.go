@@ -21,10 +21,11 @@ type ReadOptions struct {
 	MaxPixels int64 // in one image; 2²⁸ (16384 × 16384) if 0
 	MaxBytes  int64 // in a gzipped file, once unpacked; 2 GiB if 0
 
-	// Mask, Weight and Variance name planes that go with the image: a path, which may end in
+	// Mask, Weight, Variance and Noise name planes that go with the image: a path, which may end in
 	// [2] or [DQ], or just [DQ] for an HDU of the same file. "none" does without the plane, and
-	// "" looks among the file's extensions and then at the files beside it.
-	Mask, Weight, Variance string
+	// "" looks among the file's extensions and then, in [ReadFile], at the files beside it.
+	// Noise is a plane of standard deviations. At most one of Weight, Variance and Noise is used.
+	Mask, Weight, Variance, Noise string
 
 	// Instruments overrides headers. Its keys are values of INSTRUME or TELESCOP, in any case,
 	// or "*" for every file.
@@ -43,6 +44,7 @@ type Instrument struct {
 	Field      string `yaml:"field" json:"field,omitempty"`
 	Detector   string `yaml:"detector" json:"detector,omitempty"`
 	Filter     string `yaml:"filter" json:"filter,omitempty"`
-	// BadBits is which bits of the mask make a pixel unusable, such as 0x1d. The default is all.
+	// BadBits is which bits of the mask make a pixel unusable, such as 0x1d, or "zero" for a
+	// mask that marks the good pixels. The default is the survey's own meaning, or else every bit.
 	BadBits string `yaml:"bad-bits" json:"bad_bits,omitempty"`
 }

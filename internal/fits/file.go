@@ -38,20 +38,18 @@ type Limits struct {
 // File is the HDUs of a FITS file. Pixels are read on demand.
 type File struct {
 	HDUs []*HDU
-	// Damage is why the HDUs after these could not be read, or nil if the file is whole.
+	// Damage is why the file could not be read to its end, or nil if it is whole.
 	Damage error
-	// Content is the file's bytes, unpacked if it was gzipped.
-	Content *io.SectionReader
 }
 
 // Open reads every header of a file, which may be gzipped.
 func Open(r io.ReaderAt, size int64, limits Limits) (*File, error) {
 	limits = Limits{cmp.Or(limits.MaxPixels, 1<<28), cmp.Or(limits.MaxBytes, 2<<30)}
-	f := &File{Content: io.NewSectionReader(r, 0, size)}
-	start, err := peek(f.Content, 0)
+	f, content := new(File), io.NewSectionReader(r, 0, size)
+	start, err := peek(content, 0)
 	if err == nil && bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
-		if f.Content, err = gunzip(f.Content, limits.MaxBytes); err == nil {
-			start, err = peek(f.Content, 0)
+		if content, err = gunzip(content, limits.MaxBytes); err == nil {
+			start, err = peek(content, 0)
 		}
 	}
 	if err != nil {
@@ -61,17 +59,19 @@ func Open(r io.ReaderAt, size int64, limits Limits) (*File, error) {
 		return nil, notFITS(start)
 	}
 	for offset, cards := int64(0), 0; ; {
-		hdu, err := readHDU(f.Content, offset, len(f.HDUs), limits)
+		hdu, err := readHDU(content, offset, len(f.HDUs), limits)
 		if err == nil {
 			f.HDUs, cards = append(f.HDUs, hdu), cards+len(hdu.Header)
 			offset = hdu.offset + hdu.size + padding(hdu.size)
-			start, err = peek(f.Content, offset)
+			start, err = peek(content, offset)
 		}
 		switch {
 		case err != nil && len(f.HDUs) == 0:
 			return nil, err
 		case err != nil:
 			f.Damage = err
+		case hdu.offset+hdu.size > content.Size() && hdu.size > 0:
+			f.Damage = fmt.Errorf("%w: it has %d bytes, and HDU %d needs %d", ErrTruncated, content.Size(), hdu.Index, hdu.offset+hdu.size)
 		case len(start) == 0 || !bytes.HasPrefix([]byte("XTENSION"), start): // the end, or padding
 		case len(f.HDUs) >= maxHDUs || cards > maxCards:
 			f.Damage = fmt.Errorf("%w of %d HDUs and %d cards", ErrTooLarge, maxHDUs, maxCards)

@@ -33,8 +33,15 @@ func Floats(name string, values []float32, axes []int, cards ...Card) Plane {
 	return Plane{name, axes, cards, -32, bytesOf(values)}
 }
 
+// The card by which a mask says that it holds [sky.MaskBits], and its value.
+const (
+	MaskCard   = "MASKBITS"
+	MaskFormat = "diastream 1"
+)
+
 // Mask returns a plane of bytes.
 func Mask(name string, m *sky.Mask, cards ...Card) Plane {
+	cards = append(slices.Clip(cards), Card{Key: MaskCard, Value: MaskFormat, Comment: "what the bits mean"})
 	return Plane{name, []int{m.Width, m.Height}, cards, 8, bytesOf(m.Bits)}
 }
 
