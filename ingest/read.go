@@ -31,17 +31,24 @@ func ReadFile(path string, o ReadOptions) (*sky.Exposure, error) {
 // Decode is [ReadFile] for bytes from anywhere. The name may end in [2] or [SCI].
 func Decode(content io.ReaderAt, size int64, name string, o ReadOptions) (*sky.Exposure, error) {
 	r := &reading{options: o}
-	base, selector := splitSelector(name)
-	file, err := fits.Open(content, size, r.limits())
+	file, err := decodeFITS(content, size, name, r.limits())
 	if err != nil {
-		return nil, fmt.Errorf("%s: %w", name, err)
+		return nil, err
 	}
-	return r.read(&fitsFile{File: file, path: base, selector: selector})
+	return r.read(file)
+}
+
+// ReadHeader is [ReadFile] without the pixels: the exposure has no ID and no planes. It fails with
+// [ErrTruncated] while a file is still being written.
+func ReadHeader(path string, o ReadOptions) (*sky.Exposure, error) {
+	r := &reading{options: o, headerOnly: true}
+	return r.readFile(path)
 }
 
 // reading is the work on one file.
 type reading struct {
-	options ReadOptions
+	options    ReadOptions
+	headerOnly bool
 	// onPixels, unless nil, sees the image as the file holds it.
 	onPixels func(*sky.Image)
 
@@ -75,7 +82,11 @@ func (r *reading) readFile(path string) (*sky.Exposure, error) {
 func (r *reading) read(file *fitsFile) (*sky.Exposure, error) {
 	e := &sky.Exposure{Name: filepath.Base(file.name())}
 	r.file, r.exposure = file, e
-	for _, step := range []func() error{r.chooseHDU, r.readPixels, r.readCards, r.readMask, r.readVariance} {
+	steps := []func() error{r.chooseHDU, r.readCards}
+	if !r.headerOnly {
+		steps = append(steps, r.readPixels, r.readMask, r.readVariance)
+	}
+	for _, step := range steps {
 		if err := step(); err != nil {
 			r.options.Pool.ReleaseImage(e.Image)
 			r.options.Pool.ReleaseMask(e.Mask)
@@ -109,6 +120,11 @@ func (r *reading) chooseHDU() (err error) {
 
 func (r *reading) readPixels() (err error) {
 	e := r.exposure
+	if admit := r.options.Admit; admit != nil {
+		if err := admit(int(r.hdu.Axes[0]), int(r.hdu.Axes[1])); err != nil {
+			return err
+		}
+	}
 	if e.Image, err = r.hdu.ReadImage(r.options.Pool, r.options.Threads); err != nil {
 		return err
 	}
@@ -180,7 +196,7 @@ func (r *reading) readWCS() {
 	}
 	wcs, err := cards.WCS()
 	if err == nil {
-		if ra, _ := wcs.ToSky(float64(r.exposure.Image.Width-1)/2, float64(r.exposure.Image.Height-1)/2); math.IsNaN(ra) {
+		if ra, _ := wcs.ToSky(float64(r.hdu.Axes[0]-1)/2, float64(r.hdu.Axes[1]-1)/2); math.IsNaN(ra) {
 			err = errors.New("the middle of the frame is not on the sky")
 		}
 	}

@@ -149,6 +149,18 @@ func companion(path string, wanted role) string {
 	return ""
 }
 
+// Companions returns the paths of the planes that lie beside an image under the names that
+// [ReadFile] looks for, or "". At most one of the last three is set.
+func Companions(path string) (mask, variance, noise, weight string) {
+	path, _ = splitSelector(path)
+	if variance = companion(path, roleVariance); variance == "" {
+		if noise = companion(path, roleNoise); noise == "" {
+			weight = companion(path, roleWeight)
+		}
+	}
+	return companion(path, roleMask), variance, noise, weight
+}
+
 // WithoutCompanions returns the paths that are not the mask, weight, variance or noise file of
 // another among them. It suits a list from a wildcard, since [ReadFile] finds those files itself.
 func WithoutCompanions(paths []string) []string {

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strconv"
@@ -51,7 +52,20 @@ func openFITS(name string, limits fits.Limits) (*fitsFile, error) {
 	return f, nil
 }
 
-func (f *fitsFile) close() { _ = f.handle.Close() }
+func decodeFITS(content io.ReaderAt, size int64, name string, limits fits.Limits) (f *fitsFile, err error) {
+	f = new(fitsFile)
+	f.path, f.selector = splitSelector(name)
+	if f.File, err = fits.Open(content, size, limits); err != nil {
+		return nil, fmt.Errorf("%s: %w", name, err)
+	}
+	return f, nil
+}
+
+func (f *fitsFile) close() {
+	if f.handle != nil {
+		_ = f.handle.Close()
+	}
+}
 
 func (f *fitsFile) name() string {
 	if f.selector == "" {

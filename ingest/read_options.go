@@ -1,6 +1,8 @@
 package ingest
 
 import (
+	"io"
+
 	"github.com/diastream/diastream/internal/fits"
 	"github.com/diastream/diastream/sky"
 )
@@ -26,6 +28,13 @@ type ReadOptions struct {
 	// "" looks among the file's extensions and then, in [ReadFile], at the files beside it.
 	// Noise is a plane of standard deviations. At most one of Weight, Variance and Noise is used.
 	Mask, Weight, Variance, Noise string
+
+	// Open, unless nil, supplies the bytes of the planes named above in place of the file system.
+	// The name has lost its [2]. Nothing is closed.
+	Open func(name string) (content io.ReaderAt, size int64, err error)
+	// Admit, unless nil, is told the image's size before any plane is allocated. It may wait for
+	// memory to come free, or refuse.
+	Admit func(width, height int) error
 
 	// Instruments overrides headers. Its keys are values of INSTRUME or TELESCOP, in any case,
 	// or "*" for every file.

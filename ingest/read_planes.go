@@ -39,7 +39,7 @@ func (r *reading) withPlane(wanted role, setting string, use func(plane) error) 
 	case !p.asked:
 		if p.hdu = r.file.extension(r.hdu, wanted); p.hdu != nil {
 			p.name = "HDU " + describeHDU(p.hdu)
-		} else if r.file.handle == nil {
+		} else if r.file.handle == nil || r.options.Open != nil {
 			return nil
 		} else if setting = companion(r.file.path, wanted); setting == "" {
 			return nil
@@ -50,7 +50,7 @@ func (r *reading) withPlane(wanted role, setting string, use func(plane) error) 
 	file := r.file
 	if p.hdu == nil && err == nil {
 		p.name = filepath.Base(setting)
-		if file, err = openFITS(setting, r.limits()); err == nil {
+		if file, err = r.openPlane(setting); err == nil {
 			defer file.close()
 			p.hdu, err = file.counterpart(r.file, r.hdu, wanted)
 		}
@@ -71,6 +71,18 @@ func (r *reading) withPlane(wanted role, setting string, use func(plane) error) 
 		r.warnf("the %s in %s is ignored: %v", wanted, p.name, err)
 	}
 	return nil
+}
+
+func (r *reading) openPlane(name string) (*fitsFile, error) {
+	if r.options.Open == nil {
+		return openFITS(name, r.limits())
+	}
+	path, _ := splitSelector(name)
+	content, size, err := r.options.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	return decodeFITS(content, size, name, r.limits())
 }
 
 func (r *reading) readMask() error {

@@ -1,9 +1,6 @@
 package fits
 
-import (
-	"encoding/binary"
-	"unsafe"
-)
+import "unsafe"
 
 // chunkSize is how much is read or written at once: little enough to be converted while still in cache.
 const chunkSize = 256 << 10
@@ -12,13 +9,6 @@ const chunkSize = 256 << 10
 func bytesOf[T ~uint8 | ~int32 | ~float32](values []T) []byte {
 	var one T
 	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(values))), len(values)*int(unsafe.Sizeof(one)))
-}
-
-// swap32 copies 32-bit words between big-endian and the machine's order. The two may be one slice.
-func swap32(dst, src []byte) {
-	for i := 0; i+4 <= len(src); i += 4 {
-		binary.NativeEndian.PutUint32(dst[i:], binary.BigEndian.Uint32(src[i:]))
-	}
 }
 
 // pixelSize returns the bytes in a pixel, or 0 if there is no such BITPIX.

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -14,12 +15,16 @@ func (h *HDU) ReadImage(pool *sky.Pool, threads int) (*sky.Image, error) {
 	if err != nil {
 		return nil, err
 	}
+	decode, err := h.decoder()
+	if err != nil {
+		return nil, fmt.Errorf("HDU %d: %w", h.Index, err)
+	}
 	image := pool.Image(width, height)
 	out := newFloatSink(h, image.Pix)
 	if h.Compression == "" && h.Bitpix == -32 {
 		err = h.readInPlace(out, threads)
 	} else {
-		err = h.decode(out, threads)
+		err = decode(out, threads)
 	}
 	if err != nil {
 		pool.ReleaseImage(image)
@@ -38,7 +43,11 @@ func (h *HDU) ReadFlags(mask *sky.Mask, threads int, classify func(uint64) sky.M
 	if width != mask.Width || height != mask.Height {
 		return fmt.Errorf("HDU %d is %s, and the image %d×%d", h.Index, h.Shape(), mask.Width, mask.Height)
 	}
-	if err := h.decode(&flagSink{newScaling(h), mask.Bits, classify, classify(0)}, threads); err != nil {
+	decode, err := h.decoder()
+	if err == nil {
+		err = decode(&flagSink{newScaling(h), mask.Bits, classify, classify(0)}, threads)
+	}
+	if err != nil {
 		return fmt.Errorf("HDU %d: %w", h.Index, err)
 	}
 	return nil
@@ -53,20 +62,27 @@ func (h *HDU) readInPlace(out *floatSink, threads int) error {
 		if err := readFull(h.file, raw, h.offset+int64(i)*chunkSize); err != nil {
 			return err
 		}
-		swap32(raw, raw)
+		simd.Swap32(raw, raw)
 		if out.scaled() {
-			for i, x := range pix {
-				pix[i] = float32(out.apply(float64(x)))
-			}
+			putScaled(pix, pix, out.scaling)
 		}
 		return nil
 	})
 }
 
-func (h *HDU) decode(out sink, threads int) error {
-	if h.Compression != "" {
-		return fmt.Errorf("tile compression %s is not supported", h.Compression)
+// decoder checks all that can be checked before the image's plane is allocated.
+func (h *HDU) decoder() (func(out sink, threads int) error, error) {
+	if h.Compression == "" {
+		return h.decodePlain, nil
 	}
+	tiles, err := newTiling(h)
+	if err != nil {
+		return nil, err
+	}
+	return tiles.decode, nil
+}
+
+func (h *HDU) decodePlain(out sink, threads int) error {
 	const step = chunkSize / 8
 	count, size := int(product(h.Axes...)), int(pixelSize(h.Bitpix))
 	scratch := make([]workspace, parallel.Workers(threads))

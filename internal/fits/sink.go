@@ -4,41 +4,55 @@ import (
 	"encoding/binary"
 	"math"
 
+	"github.com/klauspost/compress/gzip"
+
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
 // sink takes runs of stored values, before BZERO and BSCALE, for the pixels from an index on.
 type sink interface {
 	putInts(index int, values []int32)
+	putFloats(index int, values []float32)
 	putReals(index int, values []float64)
 }
 
-// values is decoded pixels: integers of up to 32 bits, or else reals.
+// values is decoded pixels: integers of up to 32 bits, 32-bit floats, or else reals.
 type values struct {
-	ints  []int32
-	reals []float64
+	ints   []int32
+	floats []float32
+	reals  []float64
 }
 
 func (v values) send(out sink, index, from, to int) {
-	if v.ints != nil {
+	switch {
+	case v.ints != nil:
 		out.putInts(index, v.ints[from:to])
-	} else {
+	case v.floats != nil:
+		out.putFloats(index, v.floats[from:to])
+	default:
 		out.putReals(index, v.reals[from:to])
 	}
 }
 
 // workspace is one worker's buffers.
 type workspace struct {
-	raw   []byte
-	ints  []int32
-	reals []float64
+	raw, unpacked, ordered []byte
+	ints                   []int32
+	floats                 []float32
+	reals                  []float64
+	gzip                   gzip.Reader
+	hcompress              hcompress
 }
 
 // parse decodes big-endian pixels.
 func (w *workspace) parse(raw []byte, bitpix int) (v values) {
-	if n := len(raw) / int(pixelSize(bitpix)); bitpix > 0 && bitpix < 64 {
+	switch n := len(raw) / int(pixelSize(bitpix)); bitpix {
+	case 8, 16, 32:
 		v.ints = resize(&w.ints, n)
-	} else {
+	case -32:
+		v.floats = resize(&w.floats, n)
+	default:
 		v.reals = resize(&w.reals, n)
 	}
 	switch bitpix {
@@ -51,15 +65,13 @@ func (w *workspace) parse(raw []byte, bitpix int) (v values) {
 			v.ints[i] = int32(int16(binary.BigEndian.Uint16(raw[2*i:])))
 		}
 	case 32:
-		swap32(bytesOf(v.ints), raw)
+		simd.Swap32(bytesOf(v.ints), raw)
 	case 64:
 		for i := range v.reals {
 			v.reals[i] = float64(int64(binary.BigEndian.Uint64(raw[8*i:])))
 		}
 	case -32:
-		for i := range v.reals {
-			v.reals[i] = float64(math.Float32frombits(binary.BigEndian.Uint32(raw[4*i:])))
-		}
+		simd.Swap32(bytesOf(v.floats), raw)
 	case -64:
 		for i := range v.reals {
 			v.reals[i] = math.Float64frombits(binary.BigEndian.Uint64(raw[8*i:]))
@@ -99,7 +111,15 @@ func (s *floatSink) putReals(index int, values []float64) {
 	putScaled(s.pix[index:], values, s.scaling)
 }
 
-func putScaled[T int32 | float64](pix []float32, values []T, s scaling) {
+func (s *floatSink) putFloats(index int, values []float32) {
+	if s.scaled() {
+		putScaled(s.pix[index:], values, s.scaling)
+	} else {
+		copy(s.pix[index:], values)
+	}
+}
+
+func putScaled[T int32 | float32 | float64](pix []float32, values []T, s scaling) {
 	pix = pix[:len(values)]
 	for i, value := range values {
 		if x := float64(value); x == s.blank {
@@ -117,10 +137,11 @@ type flagSink struct {
 	ofZero   sky.MaskBits
 }
 
-func (s *flagSink) putInts(index int, values []int32)    { putFlags(s, index, values) }
-func (s *flagSink) putReals(index int, values []float64) { putFlags(s, index, values) }
+func (s *flagSink) putInts(index int, values []int32)     { putFlags(s, index, values) }
+func (s *flagSink) putFloats(index int, values []float32) { putFlags(s, index, values) }
+func (s *flagSink) putReals(index int, values []float64)  { putFlags(s, index, values) }
 
-func putFlags[T int32 | float64](s *flagSink, index int, values []T) {
+func putFlags[T int32 | float32 | float64](s *flagSink, index int, values []T) {
 	bits := s.bits[index:][:len(values)]
 	for i, value := range values {
 		switch x := s.apply(float64(value)); {

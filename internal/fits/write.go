@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -90,7 +91,7 @@ func (p Plane) write(w io.Writer, header []byte) error {
 	buffer := make([]byte, max(blockSize, min(chunkSize, len(p.data))))
 	for chunk := range slices.Chunk(p.data, len(buffer)) {
 		if p.bitpix == -32 {
-			swap32(buffer[:len(chunk)], chunk)
+			simd.Swap32(buffer[:len(chunk)], chunk)
 			chunk = buffer[:len(chunk)]
 		}
 		if _, err := w.Write(chunk); err != nil {
