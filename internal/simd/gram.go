@@ -1,5 +1,7 @@
 package simd
 
+//go:generate go run -C generate . gram
+
 // GramRows is the height of the strips in which a Gram matrix is updated.
 const GramRows = 8
 
@@ -19,12 +21,32 @@ type Vectors[T float32 | float64] struct {
 // multiple of [GramRows]. It covers the upper triangle, and spills a little to the left of it.
 // The rows of the matrix are stride apart. The sum itself is taken in float32.
 func Gram(matrix []float64, stride, first int, a Vectors[float32], scale float64) {
-	gramGo(matrix, stride, first, a, scale)
+	gram(matrix, stride, first, a, scale, GramColumns, gram32AVX512, gram32AVX2)
 }
 
 // Gram64 is [Gram] in float64.
 func Gram64(matrix []float64, stride, first int, a Vectors[float64], scale float64) {
-	gramGo(matrix, stride, first, a, scale)
+	gram(matrix, stride, first, a, scale, GramColumns64, gram64AVX512, gram64AVX2)
+}
+
+type gramBlock[T any] func(matrix *float64, matrixStride int, left, right *T, stride, count int, scale float64)
+
+func gram[T float32 | float64](matrix []float64, stride, first int, a Vectors[T], scale float64, columns int, avx512, avx2 gramBlock[T]) {
+	if level == Go || a.Count == 0 {
+		gramGo(matrix, stride, first, a, scale)
+		return
+	}
+	end := RoundUp(a.Width, columns)
+	_, _ = a.Values[(a.Count-1)*a.Stride+max(end, first+GramRows)-1], matrix[(first+GramRows-1)*stride+end-1]
+	block, rows := avx512, GramRows
+	if level == AVX2 {
+		block, rows, columns = avx2, rows/2, columns/2
+	}
+	for j := first / columns * columns; j < end; j += columns {
+		for i := first; i < first+GramRows; i += rows {
+			block(&matrix[i*stride+j], stride, &a.Values[i], &a.Values[j], a.Stride, a.Count, scale)
+		}
+	}
 }
 
 func gramGo[T float32 | float64](matrix []float64, stride, first int, a Vectors[T], scale float64) {

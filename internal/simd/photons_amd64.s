@@ -3,18 +3,15 @@
 #include "textflag.h"
 
 // func photonVarianceAVX512(model []float32, sky []float32, base []float32, faint float32, perCount float32, floor float32)
-// Requires: AVX, AVX512DQ, AVX512F, SSE
+// Requires: AVX, AVX512DQ, AVX512F
 TEXT ·photonVarianceAVX512(SB), NOSPLIT, $0-84
 	MOVQ         model_base+0(FP), AX
 	MOVQ         sky_base+24(FP), CX
 	MOVQ         base_base+48(FP), DX
 	MOVQ         model_len+8(FP), BX
-	MOVSS        faint+72(FP), X0
-	VBROADCASTSS X0, Z0
-	MOVSS        perCount+76(FP), X1
-	VBROADCASTSS X1, Z1
-	MOVSS        floor+80(FP), X2
-	VBROADCASTSS X2, Z2
+	VBROADCASTSS faint+72(FP), Z0
+	VBROADCASTSS perCount+76(FP), Z1
+	VBROADCASTSS floor+80(FP), Z2
 	VXORPS       Z3, Z3, Z3
 
 vectors:
@@ -40,18 +37,15 @@ vectorsDone:
 	RET
 
 // func photonVarianceAVX2(model []float32, sky []float32, base []float32, faint float32, perCount float32, floor float32)
-// Requires: AVX, AVX2, FMA3, SSE
+// Requires: AVX, FMA3
 TEXT ·photonVarianceAVX2(SB), NOSPLIT, $0-84
 	MOVQ         model_base+0(FP), AX
 	MOVQ         sky_base+24(FP), CX
 	MOVQ         base_base+48(FP), DX
 	MOVQ         model_len+8(FP), BX
-	MOVSS        faint+72(FP), X0
-	VBROADCASTSS X0, Y0
-	MOVSS        perCount+76(FP), X1
-	VBROADCASTSS X1, Y1
-	MOVSS        floor+80(FP), X2
-	VBROADCASTSS X2, Y2
+	VBROADCASTSS faint+72(FP), Y0
+	VBROADCASTSS perCount+76(FP), Y1
+	VBROADCASTSS floor+80(FP), Y2
 	VXORPS       Y3, Y3, Y3
 
 vectors:

@@ -74,7 +74,14 @@ func dotGo[T float32 | float64](a, b []T) T {
 
 // Scale multiplies each value of dst by a.
 func Scale(dst []float32, a float32) {
-	for i := range dst {
-		dst[i] *= a
+	switch level {
+	case AVX512:
+		scaleAVX512(dst, a)
+	case AVX2:
+		scaleAVX2(dst, a)
+	default:
+		for i := range dst {
+			dst[i] *= a
+		}
 	}
 }

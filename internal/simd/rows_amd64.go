@@ -15,6 +15,9 @@ func axpy64AVX512(dst []float64, src []float64, a float64)
 func dot64AVX512(a []float64, b []float64) float64
 
 //go:noescape
+func scaleAVX512(dst []float32, a float32)
+
+//go:noescape
 func axpy32AVX2(dst []float32, src []float32, a float32)
 
 //go:noescape
@@ -25,3 +28,6 @@ func axpy64AVX2(dst []float64, src []float64, a float64)
 
 //go:noescape
 func dot64AVX2(a []float64, b []float64) float64
+
+//go:noescape
+func scaleAVX2(dst []float32, a float32)

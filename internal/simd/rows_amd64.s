@@ -204,6 +204,36 @@ valuesDone:
 	MOVSD X0, ret+48(FP)
 	RET
 
+// func scaleAVX512(dst []float32, a float32)
+// Requires: AVX, AVX512F
+TEXT ·scaleAVX512(SB), NOSPLIT, $0-28
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         dst_len+8(FP), CX
+	VBROADCASTSS a+24(FP), Z0
+
+vectors:
+	CMPQ    CX, $0x00000010
+	JL      vectorsDone
+	VMULPS  (AX), Z0, Z1
+	VMOVUPS Z1, (AX)
+	ADDQ    $0x00000040, AX
+	SUBQ    $0x00000010, CX
+	JMP     vectors
+
+vectorsDone:
+values:
+	CMPQ   CX, $0x00000001
+	JL     valuesDone
+	VMULSS (AX), X0, X1
+	VMOVSS X1, (AX)
+	ADDQ   $0x00000004, AX
+	SUBQ   $0x00000001, CX
+	JMP    values
+
+valuesDone:
+	VZEROUPPER
+	RET
+
 // func axpy32AVX2(dst []float32, src []float32, a float32)
 // Requires: AVX, AVX2, FMA3, SSE
 TEXT ·axpy32AVX2(SB), NOSPLIT, $0-52
@@ -400,4 +430,34 @@ values:
 valuesDone:
 	VZEROUPPER
 	MOVSD X0, ret+48(FP)
+	RET
+
+// func scaleAVX2(dst []float32, a float32)
+// Requires: AVX
+TEXT ·scaleAVX2(SB), NOSPLIT, $0-28
+	MOVQ         dst_base+0(FP), AX
+	MOVQ         dst_len+8(FP), CX
+	VBROADCASTSS a+24(FP), Y0
+
+vectors:
+	CMPQ    CX, $0x00000008
+	JL      vectorsDone
+	VMULPS  (AX), Y0, Y1
+	VMOVUPS Y1, (AX)
+	ADDQ    $0x00000020, AX
+	SUBQ    $0x00000008, CX
+	JMP     vectors
+
+vectorsDone:
+values:
+	CMPQ   CX, $0x00000001
+	JL     valuesDone
+	VMULSS (AX), X0, X1
+	VMOVSS X1, (AX)
+	ADDQ   $0x00000004, AX
+	SUBQ   $0x00000001, CX
+	JMP    values
+
+valuesDone:
+	VZEROUPPER
 	RET

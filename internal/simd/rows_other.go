@@ -12,6 +12,8 @@ func axpy64AVX512(dst, src []float64, a float64) { panic("simd: not amd64") }
 
 func dot64AVX512(a, b []float64) float64 { panic("simd: not amd64") }
 
+func scaleAVX512(dst []float32, a float32) { panic("simd: not amd64") }
+
 func axpy32AVX2(dst, src []float32, a float32) { panic("simd: not amd64") }
 
 func dot32AVX2(a, b []float32) float32 { panic("simd: not amd64") }
@@ -19,3 +21,5 @@ func dot32AVX2(a, b []float32) float32 { panic("simd: not amd64") }
 func axpy64AVX2(dst, src []float64, a float64) { panic("simd: not amd64") }
 
 func dot64AVX2(a, b []float64) float64 { panic("simd: not amd64") }
+
+func scaleAVX2(dst []float32, a float32) { panic("simd: not amd64") }

@@ -1,5 +1,7 @@
 package simd
 
+//go:generate go run -C generate . stencil
+
 // A stencil works on tiles whose width and height are multiples of these.
 const (
 	TileColumns = 16
@@ -78,7 +80,33 @@ func (s *Stencil) window(src []float32, width, height int) []float32 {
 // Convolve sets a tile of dst, whose rows are stride apart, to the filtered window.
 func (s *Stencil) Convolve(dst []float32, stride, width, height int, src, weights []float32) {
 	src, weights = s.window(src, width, height), weights[:len(s.Pixels)]
-	s.convolveGo(dst, stride, width, height, src, weights)
+	if level == Go || len(s.runs) == 0 {
+		s.convolveGo(dst, stride, width, height, src, weights)
+		return
+	}
+	_ = dst[(height-1)*stride+width-1]
+	for x := 0; x < width; {
+		block, columns, rows := convolveBlock(width - x)
+		for y := 0; y < height; y += rows {
+			block(&dst[y*stride+x], stride, &src[y*s.Stride+x], s.Stride, &s.runs[0].offset, len(s.runs), &weights[0])
+		}
+		x += columns
+	}
+}
+
+// convolveBlock returns the routine with which to start on a width, and the size of its block.
+func convolveBlock(width int) (block func(*float32, int, *float32, int, *int, int, *float32), columns, rows int) {
+	switch {
+	case level == AVX2 && width%24 == 0:
+		return convolve24AVX2, 24, TileRows / 2
+	case level == AVX2:
+		return convolve16AVX2, 16, TileRows / 2
+	case width == 16:
+		return convolve16AVX512, 16, TileRows
+	case width%48 == 0:
+		return convolve48AVX512, 48, TileRows
+	}
+	return convolve32AVX512, 32, TileRows
 }
 
 func (s *Stencil) convolveGo(dst []float32, stride, width, height int, src, weights []float32) {
@@ -105,9 +133,20 @@ func (s *Stencil) convolveGo(dst []float32, stride, width, height int, src, weig
 // a tile, stored without padding, with the pixels of the window under that tap.
 func (s *Stencil) Correlate(sums []float64, tile []float32, width, height int, src []float32) {
 	src, tile = s.window(src, width, height), tile[:width*height]
+	const mostTaps = 10 // that the assembly takes at once; it needs 5, which even parts of a run have
 	for _, r := range s.runs {
-		correlateGo(sums[:r.taps], tile, width, height, src[r.offset:], s.Stride)
-		sums = sums[r.taps:]
+		for parts := (r.taps + mostTaps - 1) / mostTaps; parts > 0; parts-- {
+			taps := r.taps / parts
+			switch level {
+			case AVX512:
+				correlateAVX512(sums[:taps], &tile[0], width, height, &src[r.offset], s.Stride)
+			case AVX2:
+				correlateAVX2(sums[:taps], &tile[0], width, height, &src[r.offset], s.Stride)
+			default:
+				correlateGo(sums[:taps], tile, width, height, src[r.offset:], s.Stride)
+			}
+			sums, r = sums[taps:], run{r.offset + taps*s.Stride, r.taps - taps}
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"log"
 	"math"
 	"strings"
 
@@ -69,7 +70,7 @@ func (v isa) load(m Mem) reg.VecVirtual {
 // broadcast returns a new register with the named float32 parameter in every lane.
 func (v isa) broadcast(name string) reg.VecVirtual {
 	r := v.vector()
-	VBROADCASTSS(Load(Param(name), XMM()), r)
+	VBROADCASTSS(address(name), r)
 	return r
 }
 
@@ -138,6 +139,15 @@ func (v isa) widen(r reg.VecVirtual) (lower, upper reg.VecVirtual) {
 
 // param loads the named integer or pointer parameter.
 func param(name string) reg.Register { return Load(Param(name), GP64()) }
+
+// address returns where the named scalar parameter lies.
+func address(name string) Mem {
+	scalar, err := Param(name).Resolve()
+	if err != nil {
+		log.Fatal(err)
+	}
+	return scalar.Addr
+}
 
 // base loads the address of the named slice parameter.
 func base(name string) reg.Register { return Load(Param(name).Base(), GP64()) }

@@ -12,6 +12,7 @@ func init() {
 			v.axpy(p)
 			v.dot(p)
 		}
+		v.scale()
 	}
 }
 
@@ -87,4 +88,18 @@ func (v isa) dot(p precision) {
 	VZEROUPPER()
 	Store(total, ReturnIndex(0))
 	RET()
+}
+
+func (v isa) scale() {
+	v.function("scale", "func(dst []float32, a float32)")
+	dst, n, a := base("dst"), length("dst"), v.broadcast("a")
+	single.while("vectors", n, v.lanes, []reg.Register{dst}, func() {
+		VMOVUPS(v.apply(VMULPS, Mem{Base: dst}, a), Mem{Base: dst})
+	})
+	single.while("values", n, 1, []reg.Register{dst}, func() {
+		value := XMM()
+		VMULSS(Mem{Base: dst}, a.AsX(), value)
+		VMOVSS(value, Mem{Base: dst})
+	})
+	v.ret()
 }
