@@ -26,6 +26,7 @@ type WCS struct {
 	plate            *distortion // on those degrees; may be nil
 	projection       projection
 	toSky            rotation // from the projection's own sphere
+	elliptic         vector   // the aberration that FK4 positions include; 0 for other frames
 }
 
 // TangentWCS returns an undistorted TAN system that has (ra, dec) at pixel (x, y). The matrix cd
@@ -45,13 +46,13 @@ func (w *WCS) Cards() []Card { return slices.Clone(w.cards) }
 func (w *WCS) ToSky(x, y float64) (ra, dec float64) {
 	u, v := w.sip.apply(x-w.originX, y-w.originY)
 	u, v = w.plate.apply(w.cd.apply(u, v))
-	return w.toSky.apply(w.projection.toSphere(u*degree, v*degree)).angles()
+	return w.toSky.apply(w.projection.toSphere(u*degree, v*degree)).nudged(w.elliptic, -1).angles()
 }
 
 // ToPixel returns the pixel at a position, which need not be inside the image. It reports false
 // for one that the projection cannot show, or so far out that the distortion has no inverse.
 func (w *WCS) ToPixel(ra, dec float64) (x, y float64, ok bool) {
-	u, v := w.projection.toPlane(w.toSky.undo(direction(ra, dec)))
+	u, v := w.projection.toPlane(w.toSky.undo(direction(ra, dec).nudged(w.elliptic, 1)))
 	u, v = w.plate.undo(u/degree, v/degree)
 	u, v = w.sip.undo(w.inverse.apply(u, v))
 	if sum := u + v; math.IsNaN(sum) || math.IsInf(sum, 0) {

@@ -12,9 +12,10 @@ import (
 // NewWCS reads the celestial coordinate system from the cards of a FITS header, ignoring those
 // that have no part in it. Values may be strings, float64, int or int64.
 //
-// It knows the projections TAN, TPV, SIN, NCP, ZPN, ARC, STG and ZEA; SIP, and TPV's terms on TAN;
-// the matrix as CD, PC or CROTA; and equatorial (ICRS, FK5, FK4) and Galactic axes in either order.
-// It returns [ErrNoWCS] if there are no celestial axes, and otherwise says what is wrong with them.
+// It knows the projections TAN, TPV, SIN, NCP, ZPN, ARC, STG and ZEA; SIP, TPV's terms on TAN, TNX and
+// DSS plate solutions; the matrix as CD, PC or CROTA; and equatorial (ICRS, FK5, FK4) and Galactic
+// axes in either order. It returns [ErrNoWCS] if there are no celestial axes, and otherwise says
+// what is wrong with them.
 func NewWCS(cards []Card) (*WCS, error) {
 	p := &wcsParser{values: make(map[string]any, len(cards)), WCS: new(WCS)}
 	for _, card := range cards {
@@ -22,7 +23,7 @@ func NewWCS(cards []Card) (*WCS, error) {
 			p.values[card.Key] = card.Value
 		}
 	}
-	for _, step := range []func() error{p.readAxes, p.readMatrix, p.readProjection, p.readSIP, p.readFrame} {
+	for _, step := range []func() error{p.rewriteDSS, p.rewriteTNX, p.readAxes, p.readMatrix, p.readProjection, p.readSIP, p.readFrame} {
 		if err := step(); err != nil {
 			return nil, err
 		}
@@ -215,7 +216,9 @@ func (p *wcsParser) readFrame() error {
 	}
 	switch {
 	case strings.HasPrefix(frame, "FK4") && equinox != 2000, frame == "" && equinox != 0 && equinox < 1984:
-		frame, equinox = "FK4", cmp.Or(equinox, 1950)
+		if equinox = cmp.Or(equinox, 1950); frame != "FK4-NO-E" {
+			frame, p.elliptic = "FK4", ellipticAberration()
+		}
 		p.toSky = chain(fromFK4(equinox), p.toSky)
 	case frame == "FK5", frame == "" && equinox != 0:
 		frame, equinox = "FK5", cmp.Or(equinox, 2000)

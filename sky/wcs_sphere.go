@@ -78,8 +78,7 @@ func precession(from, to float64) rotation {
 	return chain(aboutZ(z/3600), aboutY(-theta/3600), aboutZ(zeta/3600))
 }
 
-// fromFK4 turns FK4 positions of a Besselian equinox into J2000. It leaves out the elliptic terms
-// of aberration, which are under 0.35″.
+// fromFK4 turns FK4 positions of a Besselian equinox into J2000.
 func fromFK4(equinox float64) rotation {
 	b1950 := rotation{
 		{0.9999256794956877, -0.0111814832204662, -0.0048590038153592},
@@ -87,6 +86,25 @@ func fromFK4(equinox float64) rotation {
 		{0.0048590037723143, -0.0000271702937440, 0.9999881946023742},
 	}
 	return chain(b1950, precession(equinox, 1950))
+}
+
+// ellipticAberration returns FK4's E-terms of 1950 on the axes of J2000.
+func ellipticAberration() vector {
+	toJ2000 := fromFK4(1950)
+	return toJ2000.apply(vector{-1.62557e-6, -0.31919e-6, -0.13843e-6})
+}
+
+// nudged adds sign times the part of a tiny vector that lies across v.
+func (v vector) nudged(by vector, sign float64) vector {
+	if by == (vector{}) {
+		return v
+	}
+	length := math.Sqrt(v.dot(v))
+	along := v.dot(by) / length
+	for i := range v {
+		v[i] += sign * (by[i]*length - along*v[i])
+	}
+	return v
 }
 
 // fromGalactic turns Galactic positions into J2000.

@@ -42,13 +42,28 @@ func newTiling(h *HDU) (t *tiling, err error) {
 	}
 	t.packed, t.gzipped, t.plain = t.columns["COMPRESSED_DATA"], t.columns["GZIP_COMPRESSED_DATA"], t.columns["UNCOMPRESSED_DATA"]
 	t.quantised = newQuantisation(h, t.table)
-	for i := range t.count {
-		if _, _, err := t.locate(i); err != nil {
-			return nil, err
-		}
+	if t.unpack, err = t.unpacker(); err != nil {
+		return nil, err
 	}
-	t.unpack, err = t.unpacker()
-	return t, err
+	return t, t.checkTiles()
+}
+
+// checkTiles makes sure that every tile is there, and that there is data enough for the pixels claimed.
+func (t *tiling) checkTiles() error {
+	// Rice and deflate pack at most about a thousand pixels in a byte. The other two have no bound.
+	const densest = 4096
+	var size int64
+	for i := range t.count {
+		_, s, err := t.locate(i)
+		if err != nil {
+			return err
+		}
+		size += s.size
+	}
+	if t.Compression != "HCOMPRESS_1" && t.Compression != "PLIO_1" && size < product(t.Axes...)/densest {
+		return fmt.Errorf("%w: %d bytes of %s cannot hold %s pixels", ErrCorrupt, size, t.Compression, t.Shape())
+	}
+	return nil
 }
 
 // parameter returns a setting of the compression.
