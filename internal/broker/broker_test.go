@@ -42,6 +42,11 @@ func TestRefusalsAreNamed(t *testing.T) {
 	if _, err := b.Publish(t.Context(), broker.Record{Topic: "small", Value: make([]byte, 2000)}); !broker.TooLarge(err) {
 		t.Errorf("a large record gave %v", err)
 	}
+	fitting := broker.Record{Topic: "small", Value: make([]byte, 600)}
+	b.Send(fitting, fitting, fitting) // each fits, though their batch does not
+	if _, offset, err := b.Append(t.Context(), fitting); offset != 3 || err != nil {
+		t.Errorf("the fourth record is at offset %d: %v", offset, err)
+	}
 	if _, err := b.Publish(t.Context(), broker.Record{Topic: "missing"}); !broker.NoTopic(err) {
 		t.Errorf("a missing topic gave %v", err)
 	}

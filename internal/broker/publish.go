@@ -2,7 +2,6 @@ package broker
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"sync"
 
@@ -34,8 +33,7 @@ func (c *Client) Publish(ctx context.Context, records ...Record) (unsent []Recor
 			}
 			choices[r.Topic] = upTo(count)
 		}
-		// Murmur2 is the Java client's partitioner.
-		to := destination{r.Topic, kafka.Murmur2Balancer{}.Balance(kafka.Message{Key: r.Key}, choices[r.Topic]...)}
+		to := destination{r.Topic, choose(r.Key, choices[r.Topic])}
 		queues[to] = append(queues[to], r)
 	}
 
@@ -43,7 +41,7 @@ func (c *Client) Publish(ctx context.Context, records ...Record) (unsent []Recor
 	var senders sync.WaitGroup
 	for to, queue := range queues {
 		senders.Go(func() {
-			left, failure := c.send(ctx, to.partition, queue)
+			left, failure := c.sendAll(ctx, to.partition, queue)
 			mu.Lock()
 			defer mu.Unlock()
 			unsent = append(unsent, left...)
@@ -56,26 +54,51 @@ func (c *Client) Publish(ctx context.Context, records ...Record) (unsent []Recor
 	return unsent, err
 }
 
-// send publishes to one partition, a batch at a time.
-func (c *Client) send(ctx context.Context, partition int, queue []Record) (unsent []Record, err error) {
-	for len(queue) > 0 {
-		batch := nextBatch(queue)
-		response, err := c.kafka.Produce(ctx, &kafka.ProduceRequest{
-			Topic: queue[0].Topic, Partition: partition, Records: kafka.NewRecordReader(batch...),
-			RequiredAcks: kafka.RequireAll, Compression: c.compression,
-		})
-		if err == nil {
-			err = response.Error
-		}
-		if errors.Is(err, kafka.MessageSizeTooLarge) {
-			return queue, fmt.Errorf("a record of %d bytes exceeds the max.message.bytes of topic %s: %w", len(queue[0].Value), queue[0].Topic, err)
-		}
-		if err != nil {
-			return queue, fmt.Errorf("publishing to %s: %w", queue[0].Topic, err)
-		}
-		queue = queue[len(batch):]
+// Append is [Client.Publish] for one record, and says where it went.
+func (c *Client) Append(ctx context.Context, r Record) (partition int, offset int64, err error) {
+	count, err := c.partitions(ctx, r.Topic)
+	if err != nil {
+		return 0, 0, err
 	}
-	return nil, nil
+	partition = choose(r.Key, upTo(count))
+	_, offset, err = c.send(ctx, partition, []Record{r})
+	return partition, offset, err
+}
+
+// choose picks the partition that the Java client would.
+func choose(key []byte, partitions []int) int {
+	return kafka.Murmur2Balancer{}.Balance(kafka.Message{Key: key}, partitions...)
+}
+
+func (c *Client) sendAll(ctx context.Context, partition int, queue []Record) (unsent []Record, err error) {
+	for len(queue) > 0 && err == nil {
+		var sent int
+		sent, _, err = c.send(ctx, partition, queue)
+		queue = queue[sent:]
+	}
+	return queue, err
+}
+
+// send publishes one batch from the front of a queue, and returns its length and first offset.
+func (c *Client) send(ctx context.Context, partition int, queue []Record) (sent int, offset int64, err error) {
+	batch, first := nextBatch(queue), queue[0]
+	response, err := c.kafka.Produce(ctx, &kafka.ProduceRequest{
+		Topic: first.Topic, Partition: partition, Records: kafka.NewRecordReader(batch...),
+		RequiredAcks: kafka.RequireAll, Compression: c.compression,
+	})
+	if err == nil {
+		err = response.Error
+	}
+	if TooLarge(err) && len(batch) > 1 { // the topic's limit is below Kafka's usual one
+		return c.send(ctx, partition, queue[:len(batch)/2])
+	}
+	if TooLarge(err) {
+		return 0, 0, fmt.Errorf("a record of %d bytes exceeds the max.message.bytes of topic %s: %w", len(first.Value), first.Topic, err)
+	}
+	if err != nil {
+		return 0, 0, fmt.Errorf("publishing to %s: %w", first.Topic, err)
+	}
+	return len(batch), response.BaseOffset, nil
 }
 
 func nextBatch(queue []Record) []kafka.Record {

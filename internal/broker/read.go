@@ -18,6 +18,8 @@ type ReadOptions struct {
 	Follow bool
 	// Last, if positive, starts this many records before the end of each partition.
 	Last int64
+	// NewOnly passes over the records that are there at the start.
+	NewOnly bool
 	// CaughtUp, if set, is called once, when the records that were there at the start have been read.
 	CaughtUp func()
 }
@@ -35,7 +37,7 @@ func (c *Client) Read(ctx context.Context, topic string, o ReadOptions, handle f
 		spans, err = c.spans(ctx, topic)
 		if errors.Is(err, kafka.UnknownTopicOrPartition) {
 			caughtUp()
-			o.Last = 0
+			o.Last, o.NewOnly = 0, false
 			if !o.Follow {
 				return nil
 			}
@@ -52,6 +54,9 @@ func (c *Client) Read(ctx context.Context, topic string, o ReadOptions, handle f
 	for partition, s := range spans {
 		if o.Last > 0 {
 			s.first = max(s.first, s.end-o.Last)
+		}
+		if o.NewOnly {
+			s.first = s.end
 		}
 		group.Go(func() error {
 			at := c.Cursor(topic, partition, s.first)

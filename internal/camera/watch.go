@@ -14,18 +14,23 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/diastream/diastream/ingest"
 )
 
 const (
 	pollInterval = 100 * time.Millisecond
 	// restFactor keeps the scanning of a vast folder to a tenth of the time.
 	restFactor = 9
+	// recentFiles is how far back an image is remembered, for a mask that comes after it.
+	recentFiles = 64
 )
 
 // ErrSkip is wrapped by a handler's error to leave a file alone until it changes.
 var ErrSkip = errors.New("skipped")
 
-// Watcher follows a folder and the folders in it. It ignores names that start with a dot.
+// Watcher follows a folder and the folders in it. It ignores names that start with a dot, and
+// the masks and weight maps of images.
 type Watcher struct {
 	Folder string
 	// Match holds patterns for base names, in any case. The default is the usual endings of FITS files.
@@ -55,6 +60,7 @@ type watch struct {
 	since      map[file]time.Time
 	passed     map[file]bool
 	unreadable map[string]bool
+	recent     []string
 }
 
 // Run calls handle with the path of each new or rewritten file, oldest first, until the context
@@ -122,9 +128,14 @@ func (w *watch) ready(now time.Time) (ready []file) {
 }
 
 func (w *watch) handOver(ctx context.Context, files []file, handle func(string) error) error {
+	if len(files) == 0 {
+		return nil
+	}
+	images := w.images()
 	for _, f := range files {
 		err := ctx.Err()
-		if err == nil {
+		if err == nil && images[f.path] {
+			w.recent = append(w.recent[max(0, len(w.recent)-recentFiles):], f.path)
 			err = handle(filepath.Join(w.Folder, filepath.FromSlash(f.path)))
 		}
 		switch {
@@ -139,6 +150,19 @@ func (w *watch) handOver(ctx context.Context, files []file, handle func(string) 
 		}
 	}
 	return nil
+}
+
+// images returns the waiting files that are not another's mask or weight map.
+func (w *watch) images() map[string]bool {
+	paths := slices.Clone(w.recent)
+	for f := range w.since {
+		paths = append(paths, f.path)
+	}
+	images := map[string]bool{}
+	for _, path := range ingest.WithoutCompanions(paths) {
+		images[path] = true
+	}
+	return images
 }
 
 func (w *watch) scan() (files []file) {

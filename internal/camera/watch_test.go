@@ -80,6 +80,19 @@ func TestFilesComeOnceSettledAndOldestFirst(t *testing.T) {
 	n.expect()
 }
 
+func TestMasksAndWeightsAreNoExposures(t *testing.T) {
+	n := newNight(t)
+	n.restart()
+	n.write("c4d_ood_r.fits", "x")
+	n.expect()
+	n.write("c4d_ooi_r.fits", "x")
+	n.expect()
+	n.expect("c4d_ooi_r.fits")
+	n.write("c4d_oow_r.fits", "x")
+	n.expect()
+	n.expect()
+}
+
 func TestARestartSendsOnlyWhatCameMeanwhile(t *testing.T) {
 	n := newNight(t)
 	n.write("first \"é\".fits", "x")

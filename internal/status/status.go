@@ -61,6 +61,9 @@ type Status struct {
 	View *render.View `json:"view,omitempty"`
 }
 
+// DeliveryAt names the exposure message at a place in its topic.
+func DeliveryAt(partition int, offset int64) string { return fmt.Sprintf("%d-%d", partition, offset) }
+
 // Finish sets the times and the latencies.
 func (s *Status) Finish(science *sky.Exposure, arrived, finished time.Time) {
 	s.Arrived, s.Finished = arrived.UTC(), finished.UTC()
