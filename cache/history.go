@@ -64,7 +64,8 @@ func (h *historian) histories(ctx context.Context, objects []*Object, latest int
 	starts := make([]int, len(objects)+1)
 	for i, o := range objects {
 		r := h.regionOf(o)
-		for chunk := max(o.firstChunk, (o.Points-latest)/chunkLength); chunk < chunksFor(o.Points); chunk++ {
+		later := r.visits - 1 - until(r)
+		for chunk := max(o.firstChunk, (o.Points-latest-later)/chunkLength); chunk < chunksFor(o.Points); chunk++ {
 			slots = append(slots, r.pointsSlot(o, chunk))
 		}
 		starts[i+1] = len(slots)

@@ -6,6 +6,8 @@ import (
 	"math"
 )
 
+const allPoints = 1 << 30
+
 // Objects returns the objects in and around the footprint. The caller may set their State.
 func (l *Ledger) Objects() (objects []*Object) {
 	for _, p := range l.pages {
@@ -73,7 +75,7 @@ func (l *Ledger) Histories(ctx context.Context, objects []*Object, latest int) (
 		return nil, err
 	}
 	if latest <= 0 {
-		latest = math.MaxInt32
+		latest = allPoints
 	}
 	return l.histories(ctx, objects, latest, func(r *region) int { return l.pageOf[r.number].receipt.visit })
 }

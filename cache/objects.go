@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"iter"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,7 +23,7 @@ func (s *Store) History(ctx context.Context, id ObjectID) (*History, error) {
 		return nil, fmt.Errorf("%w: %s", ErrNoObject, id.Name("…"))
 	}
 	h := historian{from: s.objects, regions: map[string]*region{r.shelf: r}}
-	histories, err := h.histories(ctx, r.objects[i:i+1], math.MaxInt32, func(r *region) int { return r.visits - 1 })
+	histories, err := h.histories(ctx, r.objects[i:i+1], allPoints, func(r *region) int { return r.visits - 1 })
 	if err != nil {
 		return nil, err
 	}
