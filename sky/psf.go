@@ -105,6 +105,20 @@ func (p *PSF) Gradient(value, ddx, ddy []float32, x, y float64, radius int) {
 	}
 }
 
+// Profile returns the PSF at (x, y) as a function of the offset from its centre.
+func (p *PSF) Profile(x, y float64) PSFProfile {
+	var mix psfMixture
+	mix.set(p, x, y)
+	table := make([]float32, p.tableSize())
+	mix.apply(table, p.Values)
+	return func(dx, dy float64) float64 {
+		if reach := float64(p.Reach); !(math.Abs(dx) <= reach && math.Abs(dy) <= reach) {
+			return 0
+		}
+		return p.interpolate(table, dx, dy)
+	}
+}
+
 // side returns the side of a plane.
 func (p *PSF) side() int { return 2*(p.Reach+psfBorder) + 1 }
 

@@ -1,0 +1,170 @@
+package stars
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/diastream/diastream/internal/robust"
+	"github.com/diastream/diastream/sky"
+)
+
+const (
+	skyCell   = 64 // pixels
+	patchSide = 12 // of the patches in which the noise's correlation is measured
+	maxLag    = 4  // pixels beyond which noise is taken to be independent
+)
+
+// measureSky sets the background, the noise and its correlation, and whether the field is crowded.
+func (f *frame) measureSky() error {
+	side := min(skyCell, max(min(f.Image.Width, f.Image.Height)/3, 24))
+	survey := cellSurvey{image: f.Image, mask: f.mask, side: side, grain: true, half: len(f.Image.Pix) > 1e6}
+	maps := survey.run(f.Threads)
+	if maps.empty {
+		return f.explainEmptiness()
+	}
+	floor := float32(typical(maps.grain)) / 16
+	if floor == 0 {
+		floor = slices.Max(maps.scatter.Values)
+	}
+	if floor == 0 {
+		return fmt.Errorf("%w: the pixels are all %g", ErrFlatImage, maps.level.Values[0])
+	}
+	f.found.Background, f.found.Noise, f.scatter = maps.level, maps.grain, maps.scatter
+	for i, grain := range maps.grain.Values {
+		maps.grain.Values[i] = max(grain, floor)
+		f.scatter.Values[i] = max(f.scatter.Values[i], floor)
+	}
+	factor := f.measureTexture()
+	for i := range f.found.Noise.Values {
+		f.found.Noise.Values[i] *= float32(factor)
+		f.scatter.Values[i] = max(f.scatter.Values[i], f.found.Noise.Values[i])
+	}
+	return nil
+}
+
+// explainEmptiness returns the error for a frame in which no sky could be measured.
+func (f *frame) explainEmptiness() error {
+	for i, value := range f.Image.Pix {
+		if finite(value) && (f.Mask == nil || f.Mask.Bits[i]&sky.MaskUnusable == 0) {
+			return fmt.Errorf("%w: there is nothing but areas of one value, such as %g", ErrFlatImage, value)
+		}
+	}
+	return ErrAllMasked
+}
+
+// patch is a small square of sky, in units of the grain and less the background.
+type patch struct {
+	pixels [patchSide * patchSide]float32
+	mean   float32
+}
+
+// samplePatches returns clean patches from all over the frame, darkest first.
+func (f *frame) samplePatches() []*patch {
+	const across = 20
+	columns, rows := min(f.Image.Width/patchSide, across), min(f.Image.Height/patchSide, across)
+	var patches []*patch
+	var scratch cellScratch
+	for i := range columns * rows {
+		x, y := i%columns*f.Image.Width/columns, i/columns*f.Image.Height/rows
+		u, v := float64(x+patchSide/2), float64(y+patchSide/2)
+		level, grain := float32(f.found.Background.At(u, v)), float32(f.found.Noise.At(u, v))
+		p := new(patch)
+		for k, value := range scratch.gather(f.Image, f.mask, box{x, y, x + patchSide, y + patchSide}) {
+			p.pixels[k] = (value - level) / grain
+			p.mean += p.pixels[k] / patchSide / patchSide
+		}
+		if finite(p.mean) {
+			patches = append(patches, p)
+		}
+	}
+	slices.SortStableFunc(patches, func(a, b *patch) int { return cmp.Compare(a.mean, b.mean) })
+	return patches
+}
+
+// measureTexture tells correlated noise from faint stars, which both make the sky scatter more
+// than its grain. It returns the noise of a pixel in units of the grain.
+func (f *frame) measureTexture() float64 {
+	f.found.Correlation = 1
+	patches := f.samplePatches()
+	if len(patches) < 8 {
+		return 1
+	}
+	excess := typical(f.scatter) / typical(f.found.Noise)
+	if f.found.Crowded = excess > 1.3 && lopsidedness(patches) > 1.25; f.found.Crowded {
+		return f.statedNoise()
+	}
+	across, up := structure(patches[:len(patches)/2], 1), structure(patches[:len(patches)/2], patchSide)
+	factor := min(math.Sqrt((across[maxLag]+up[maxLag])/2), excess)
+	if factor < 1.08 {
+		return 1
+	}
+	f.found.Correlation = max(summedCorrelation(across)*summedCorrelation(up), 1)
+	return factor
+}
+
+// lopsidedness compares how far the pixels spread above their median and below. Noise gives 1.
+func lopsidedness(patches []*patch) float64 {
+	var values []float32
+	for _, p := range patches {
+		for k := 0; k < len(p.pixels); k += 7 {
+			values = append(values, p.pixels[k])
+		}
+	}
+	low, middle, high := robust.Quantile(values, 0.16), robust.Median(values), robust.Quantile(values, 0.84)
+	return float64((high - middle) / (middle - low))
+}
+
+// structure returns half the mean squared difference of pixels at each lag along one axis: the
+// variance times one less the correlation.
+func structure(patches []*patch, step int) (byLag [maxLag + 1]float64) {
+	other := patchSide + 1 - step
+	values := make([]float64, len(patches))
+	for lag := 1; lag <= maxLag; lag++ {
+		for n, p := range patches {
+			var sum float32
+			for line := range patchSide {
+				for i := range patchSide - lag {
+					k := line*other + i*step
+					difference := p.pixels[k] - p.pixels[k+lag*step]
+					sum += difference * difference
+				}
+			}
+			values[n] = float64(sum) / float64(2*patchSide*(patchSide-lag))
+		}
+		byLag[lag] = robust.Median(values)
+	}
+	return byLag
+}
+
+func summedCorrelation(structure [maxLag + 1]float64) float64 {
+	sum := 1.0
+	for _, value := range structure[1:maxLag] {
+		correlation := 1 - value/structure[maxLag]
+		if correlation < 0.03 { // the rest is too uncertain to help
+			break
+		}
+		sum += 2 * correlation
+	}
+	return sum
+}
+
+// statedNoise returns the noise that the variance plane gives, in units of the grain, where that
+// is what resampling could explain. Otherwise it returns 1.
+func (f *frame) statedNoise() float64 {
+	if f.Variance == nil {
+		return 1
+	}
+	var ratios []float64
+	for i := 0; i < len(f.Variance.Pix); i += len(f.Variance.Pix)/1009 | 1 {
+		if variance := f.Variance.Pix[i]; variance > 0 && finite(variance) {
+			grain := f.found.Noise.At(float64(i%f.Image.Width), float64(i/f.Image.Width))
+			ratios = append(ratios, math.Sqrt(float64(variance))/grain)
+		}
+	}
+	if ratio := robust.Quantile(ratios, 0.35); ratio > 1.08 && ratio < 2 {
+		return ratio
+	}
+	return 1
+}

@@ -1,0 +1,124 @@
+package stars
+
+import (
+	"cmp"
+	"math"
+	"math/bits"
+	"slices"
+
+	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/simd"
+)
+
+// peak is a local maximum of the smoothed image.
+type peak struct {
+	x, y   int32
+	height float32 // above the sky
+}
+
+func highestFirst(a, b peak) int {
+	return cmp.Or(cmp.Compare(b.height, a.height), cmp.Compare(a.y, b.y), cmp.Compare(a.x, b.x))
+}
+
+// peakSearch finds the peaks of a frame after smoothing by a Gaussian.
+type peakSearch struct {
+	*frame
+	taps      []float32
+	threshold float64 // in units of one pixel's noise
+}
+
+// newPeakSearch returns the search with a Gaussian of the given σ, for peaks of that significance.
+func (f *frame) newPeakSearch(sigma, significance float64) peakSearch {
+	half := max(int(2*sigma+0.5), 1)
+	taps := make([]float32, 2*half+1)
+	var sum float32
+	for i := range taps {
+		taps[i] = float32(math.Exp(-0.5 * float64((i-half)*(i-half)) / (sigma * sigma)))
+		sum += taps[i]
+	}
+	for i := range taps {
+		taps[i] /= sum
+	}
+	// The filter is separable, so its root sum of squares is one axis's sum of squares.
+	noise := min(float64(simd.Dot(taps, taps))*math.Sqrt(f.found.Correlation), 1)
+	return peakSearch{f, taps, significance * noise}
+}
+
+// rows returns the peaks with y0 ≤ y < y1, in reading order.
+func (s peakSearch) rows(y0, y1 int) []peak {
+	img, half := s.Image, len(s.taps)/2
+	y0, y1 = max(y0, half+1), min(y1, img.Height-half-1)
+	length := img.Width - 2*half // of a smoothed row, which starts at x = half
+	if length < 3 || y0 >= y1 {
+		return nil
+	}
+	chunks := (length - 2 + simd.ScanChunk - 1) / simd.ScanChunk
+	words, floor, column := make([]uint64, chunks), make([]float32, chunks), make([]float32, img.Width)
+	down, across := make([]int, len(s.taps)), make([]int, len(s.taps))
+	for k := range s.taps {
+		down[k], across[k] = k*img.Width, k
+	}
+	above, row, below := make([]float32, length), make([]float32, length), make([]float32, length)
+	var peaks []peak
+	for y := y0 - 2; y < y1; y++ {
+		above, row, below = row, below, above
+		simd.Combine(column, img.Pix[(y+1-half)*img.Width:], down, s.taps)
+		simd.Combine(below, column, across, s.taps)
+		if y < y0 {
+			continue
+		}
+		if (y-y0)%bandRows == 0 {
+			s.setFloor(floor, float64(y+bandRows/2))
+		}
+		simd.Peaks(words, above, row, below, floor)
+		for c, word := range words {
+			for ; word != 0; word &= word - 1 {
+				i := c*simd.ScanChunk + bits.TrailingZeros64(word) + 1
+				if s.usable(i+half, y) {
+					height := row[i] - float32(s.found.Background.At(float64(i+half), float64(y)))
+					peaks = append(peaks, peak{int32(i + half), int32(y), height})
+				}
+			}
+		}
+	}
+	return peaks
+}
+
+func (s peakSearch) setFloor(floor []float32, y float64) {
+	for c := range floor {
+		x := (float64(c) + 0.5) * simd.ScanChunk
+		floor[c] = float32(s.found.Background.At(x, y) + s.threshold*s.found.Noise.At(x, y))
+	}
+}
+
+// brightest returns the highest peaks of each of many tiles, about total in all, highest first.
+func (s peakSearch) brightest(total int) []peak {
+	const perTile = 24
+	side := math.Sqrt(float64(len(s.Image.Pix)) * perTile / float64(total))
+	columns, rows := max(int(float64(s.Image.Width)/side+0.5), 1), max(int(float64(s.Image.Height)/side+0.5), 1)
+	keep := max(total/(columns*rows), 1)
+	found := make([][]peak, rows)
+	parallel.For(s.Threads, rows, func(_, row int) {
+		tiles := make([][]peak, columns)
+		for _, p := range s.rows(row*s.Image.Height/rows, (row+1)*s.Image.Height/rows) {
+			tile := &tiles[int(p.x)*columns/s.Image.Width]
+			*tile = keepHighest(*tile, p, keep)
+		}
+		found[row] = slices.Concat(tiles...)
+	})
+	peaks := slices.Concat(found...)
+	slices.SortFunc(peaks, highestFirst)
+	return peaks
+}
+
+// keepHighest adds p to a list, highest first, that holds at most limit peaks.
+func keepHighest(list []peak, p peak, limit int) []peak {
+	if len(list) == limit {
+		if p.height <= list[limit-1].height {
+			return list
+		}
+		list = list[:limit-1]
+	}
+	place, _ := slices.BinarySearchFunc(list, p, highestFirst)
+	return slices.Insert(list, place, p)
+}
