@@ -68,14 +68,18 @@ func fromPole(longitude, latitude, poleLongitude float64) rotation {
 	return chain(aboutZ(longitude), aboutY(90-latitude), aboutZ(180-poleLongitude))
 }
 
-// precession turns the mean equator and equinox of one Julian year into another's (IAU 1976).
+// precession turns the mean equator and equinox of one Julian year into another's (IAU 2006).
 func precession(from, to float64) rotation {
-	start, t := (from-2000)/100, (to-from)/100
-	rate := 2306.2181 + (1.39656-0.000139*start)*start
-	zeta := (rate + (0.30188-0.000344*start+0.017998*t)*t) * t
-	z := (rate + (1.09468+0.000066*start+0.018203*t)*t) * t
-	theta := (2004.3109 - (0.85330+0.000217*start)*start - (0.42665+0.000217*start+0.041833*t)*t) * t
-	return chain(aboutZ(z/3600), aboutY(-theta/3600), aboutZ(zeta/3600))
+	angles := func(year float64) (zeta, theta, z float64) {
+		t := (year - 2000) / 100
+		zeta = 2.650545 + (2306.083227+(0.2988499+0.01801828*t)*t)*t
+		theta = (2004.191903 - (0.4294934+0.04182264*t)*t) * t
+		z = -2.650545 + (2306.077181+(1.0927348+0.01826837*t)*t)*t
+		return zeta / 3600, theta / 3600, z / 3600
+	}
+	zeta0, theta0, z0 := angles(from)
+	zeta, theta, z := angles(to)
+	return chain(aboutZ(z), aboutY(-theta), aboutZ(zeta-zeta0), aboutY(theta0), aboutZ(-z0))
 }
 
 // fromFK4 turns FK4 positions of a Besselian equinox into J2000.

@@ -18,7 +18,7 @@ type quantisation struct {
 	table                 *table
 	scales, zeros, blanks *column
 	scale, zero, blank    float64   // for tiles where there is no column
-	dither                []float32 // nil if there is none
+	dither                []float64 // nil if there is none
 	seed                  int
 	keepsZero             bool
 }
@@ -42,13 +42,14 @@ func newQuantisation(h *HDU, t *table) *quantisation {
 }
 
 // ditherSequence returns the standard's random numbers, from Park and Miller's generator.
-func ditherSequence() []float32 {
+// They are defined in single precision.
+func ditherSequence() []float64 {
 	const multiplier, modulus = 16807, 1<<31 - 1
-	sequence := make([]float32, ditherLength)
+	sequence := make([]float64, ditherLength)
 	state := int64(1)
 	for i := range sequence {
 		state = state * multiplier % modulus
-		sequence[i] = float32(float64(state) / modulus)
+		sequence[i] = float64(float32(float64(state) / modulus))
 	}
 	return sequence
 }
@@ -69,14 +70,14 @@ func (q *quantisation) restore(dst []float32, src []int32, tile int) {
 	}
 	// Each pass through the sequence starts at a place that the sequence itself chooses.
 	for pass := q.seed + tile; len(src) > 0; pass++ {
-		dither := q.dither[int(q.dither[pass%ditherLength]*500):]
+		dither := q.dither[int(float32(q.dither[pass%ditherLength])*500):]
 		n := min(len(src), len(dither))
 		undither(dst[:n], src[:n], dither[:n], scale, zero, blank, naught)
 		dst, src = dst[n:], src[n:]
 	}
 }
 
-func undither(dst []float32, src []int32, dither []float32, scale, zero float64, blank, naught int64) {
+func undither(dst []float32, src []int32, dither []float64, scale, zero float64, blank, naught int64) {
 	dst, dither = dst[:len(src)], dither[:len(src)]
 	for i, value := range src {
 		switch int64(value) {
@@ -85,7 +86,7 @@ func undither(dst []float32, src []int32, dither []float32, scale, zero float64,
 		case naught:
 			dst[i] = 0
 		default:
-			dst[i] = float32(float64((float64(value)-float64(dither[i])+0.5)*scale) + zero)
+			dst[i] = float32(float64((float64(value)-dither[i]+0.5)*scale) + zero)
 		}
 	}
 }

@@ -91,6 +91,8 @@ def systems() -> Iterator[dict[str, Any]]:
         ("TAN-SIP", sip | {"A_ORDER": 4, "B_ORDER": 4}),
     ]
     for (code, terms), matrix, (ra, dec) in itertools.product(projections, matrices, [(0.01, -31.0), (250.0, 89.9)]):
+        if terms is tpv and "CDELT1" in matrix:
+            continue  # TPV is defined on degrees, but wcslib applies it before CDELT
         axes = {"CTYPE1": f"RA---{code}", "CTYPE2": f"DEC--{code}", "CRVAL1": ra, "CRVAL2": dec}
         yield axes | {"CRPIX1": -300.5, "CRPIX2": 410.0} | matrix | terms
     base = {"CRVAL1": 20.0, "CRVAL2": 30.0, "CRPIX1": 5.0, "CRPIX2": 9.0} | matrices[0]
@@ -137,8 +139,11 @@ def read(folder: Path, paths: list[str]) -> None:
             for index, hdu in enumerate(hdus):
                 if not hdu.is_image or hdu.data is None or hdu.data.ndim < 2 or np.prod(hdu.data.shape[:-2]) != 1:
                     continue
+                data = hdu.data
+                if path.endswith("flags-u2.fits.fz"):  # astropy misses the offset that fpack gives unsigned PLIO
+                    data = fits.getdata(path.removesuffix(".fz"))
                 pixels = folder / f"{next(count)}.f32"
-                hdu.data.astype("<f4").tofile(pixels)
+                data.astype("<f4").tofile(pixels)
                 height, width = hdu.data.shape[-2:]
                 image = {"path": path, "hdu": index, "width": width, "height": height, "pixels": str(pixels)}
                 print(json.dumps(image | {"positions": positions(hdu.header, width, height)}))
