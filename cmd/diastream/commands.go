@@ -6,7 +6,7 @@ type commands struct {
 
 	// Run runCmd `cmd:"" group:"frames" help:"Turn your own frames into alerts, light curves and a report."`
 
-	// Subtract subtractCmd `cmd:"" group:"frames" help:"Subtract one pair of frames and find what changed."`
+	Subtract subtractCmd `cmd:"" group:"frames" help:"Subtract one pair of frames and find what changed."`
 
 	// Inspect inspectCmd `cmd:"" group:"frames" help:"Show what is understood of a FITS file, and from which cards."`
 
