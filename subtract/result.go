@@ -1,11 +1,14 @@
 package subtract
 
-import "github.com/diastream/diastream/sky"
+import (
+	"github.com/diastream/diastream/internal/align"
+	"github.com/diastream/diastream/sky"
+)
 
 // Result is a subtraction. Its images lie on the science image's grid.
 type Result struct {
-	// Difference is science minus model, in science counts, with zero sky and noise that is as
-	// nearly uncorrelated as the inputs allow. It is finite everywhere: 0 where Mask is unusable.
+	// Difference is science minus model, in science counts, with zero sky. It is finite everywhere:
+	// 0 where Mask is unusable. Resampling, Kernel and Filter leave its noise a little correlated.
 	Difference *sky.Image
 	// Variance is that of each pixel of Difference from the noise of both images, had nothing
 	// changed: a new source adds its own photons. It is positive everywhere.
@@ -23,8 +26,8 @@ type Result struct {
 
 	// Kernel turns Aligned into the model. Its sum is the local flux scale.
 	Kernel *sky.Kernel
-	// Filter is what the science was filtered by, to meet a blurrier reference and to undo the
-	// correlation of the noise. It sums to 1, and is nil where none was needed.
+	// Filter is what the science was filtered by, to meet a blurrier reference.
+	// It sums to 1, and is nil where none was needed.
 	Filter *sky.Kernel
 
 	Scale, ScaleErr           float64 // science counts per reference count, at the centre
@@ -33,8 +36,24 @@ type Result struct {
 	Evaluations               int // passes over the fitted pixels
 	Converged                 bool
 
-	// Fault names why the subtraction is too bad to raise alerts from. It is empty for a good one.
+	// Fault names why the subtraction is too bad to raise alerts from. It is empty for a good one,
+	// and otherwise uncertain_scale, poor_match or excess_noise.
 	Fault    string
 	Warnings []string
 	Seconds  map[string]float64 // by stage
+
+	pool    *sky.Pool
+	aligned *align.Aligned
+}
+
+// Release gives the planes that [Subtract] made back to its pool. The result's images must not be
+// used afterwards. The science and the reference are untouched.
+func (r *Result) Release() {
+	r.pool.ReleaseImage(r.Difference)
+	r.pool.ReleaseImage(r.Variance)
+	r.pool.ReleaseMask(r.Mask)
+	if r.aligned != nil {
+		r.aligned.Release(r.pool)
+		r.aligned = nil
+	}
 }

@@ -1,0 +1,101 @@
+package match
+
+import (
+	"math"
+
+	"github.com/diastream/diastream/internal/backend"
+)
+
+// basis spans round kernels with single pixels in the core and ever wider tents outside it, where
+// a kernel is faint and smooth. That takes about 100 functions whatever the kernel's size.
+// Each function sums to 1, so its coefficient is a share of the flux.
+type basis struct {
+	size      int
+	functions []backend.BasisFunction
+	// prior is how far each coefficient is expected to lie from the start. It only matters where
+	// the stars say less.
+	prior []float64
+}
+
+func newBasis(size int, seeing Seeing) *basis {
+	b := &basis{size: size}
+	edge := float64(size/2) + 0.5
+	reach, prior := 3.2, 0.5
+	covered := -1.0 // the radius within which finer functions already span everything
+	for spacing := 1; ; spacing *= 2 {
+		// A tent must end inside the kernel.
+		limit := edge - float64(spacing-1)
+		last := reach+float64(2*spacing) > edge
+		if last {
+			reach = limit
+		}
+		b.addLevel(spacing, covered, min(reach, limit), prior)
+		if last {
+			return b
+		}
+		covered = reach
+		reach = max(2*reach+0.5, min(3*math.Sqrt(math.Abs(seeing.blur())), 3*reach))
+		prior = max(prior/10, 0.01)
+	}
+}
+
+// addLevel adds the tents of one spacing whose centres lie within reach, except those that finer
+// ones already add up to.
+func (b *basis) addLevel(spacing int, covered, reach, prior float64) {
+	half := float64(spacing) / 2
+	for y := -b.size / spacing * spacing; y <= b.size; y += spacing {
+		for x := -b.size / spacing * spacing; x <= b.size; x += spacing {
+			ax, ay := math.Abs(float64(x)), math.Abs(float64(y))
+			if math.Hypot(ax, ay) <= reach && math.Hypot(ax+half, ay+half) > covered {
+				b.functions = append(b.functions, b.tent(x, y, spacing))
+				b.prior = append(b.prior, prior)
+			}
+		}
+	}
+}
+
+func (b *basis) tent(x, y, spacing int) backend.BasisFunction {
+	var f backend.BasisFunction
+	radius, total := b.size/2, float32(spacing*spacing*spacing*spacing)
+	for dy := 1 - spacing; dy < spacing; dy++ {
+		for dx := 1 - spacing; dx < spacing; dx++ {
+			f.Pixels = append(f.Pixels, int32((radius+y+dy)*b.size+radius+x+dx))
+			f.Values = append(f.Values, float32((spacing-max(dx, -dx))*(spacing-max(dy, -dy)))/total)
+		}
+	}
+	return f
+}
+
+// expand overwrites kernel with the sum of the functions times their coefficients.
+func (b *basis) expand(kernel, coefficients []float64) {
+	clear(kernel)
+	for i, f := range b.functions {
+		for j, pixel := range f.Pixels {
+			kernel[pixel] += coefficients[i] * float64(f.Values[j])
+		}
+	}
+}
+
+// project is the transpose of expand.
+func (b *basis) project(coefficients, kernel []float64) {
+	for i, f := range b.functions {
+		var sum float64
+		for j, pixel := range f.Pixels {
+			sum += kernel[pixel] * float64(f.Values[j])
+		}
+		coefficients[i] = sum
+	}
+}
+
+// overlaps returns the matrix of the functions' dot products.
+func (b *basis) overlaps() []float64 {
+	n := len(b.functions)
+	matrix, unit, kernel := make([]float64, n*n), make([]float64, n), make([]float64, b.size*b.size)
+	for i := range n {
+		clear(unit)
+		unit[i] = 1
+		b.expand(kernel, unit)
+		b.project(matrix[i*n:(i+1)*n], kernel)
+	}
+	return matrix
+}

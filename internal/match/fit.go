@@ -1,0 +1,203 @@
+package match
+
+import (
+	"context"
+	"math"
+
+	"github.com/diastream/diastream/internal/backend"
+	"github.com/diastream/diastream/internal/optimize"
+	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/simd"
+	"github.com/diastream/diastream/sky"
+)
+
+const (
+	huber = 1.345
+	// firstHuber is wider, since at the start every bright star is an outlier.
+	firstHuber = 5
+	// maxRounds bounds how often outliers are taken out and the rest fitted again.
+	maxRounds      = 4
+	maxEvaluations = 60 // in one round
+)
+
+// fitter is a fit in progress. Its kernel is start + Σ monomial·expand(coefficients), in the
+// mosaic's units.
+type fitter struct {
+	in      *Input
+	patches []*patch
+	mosaic  *mosaic
+	basis   *basis
+	start   []float64
+
+	degree, terms int
+	coefficients  []float64
+	gain          noiseGain
+	curvature     *curvature
+
+	dataLoss    float64
+	evaluations int
+	converged   bool
+}
+
+// Fit fits the kernel to science, which is the input's after [Plan.Filter]. It uses the plan up.
+func (p *Plan) Fit(ctx context.Context, science *sky.Image) (*Solution, error) {
+	f := p.newFitter(science)
+	defer f.mosaic.release(p.in.Pool)
+
+	// The first round only has to come near: it gives the model that weighs the pixels from then on.
+	f.weigh(f.mosaic.target, firstHuber)
+	if err := f.minimise(ctx, firstHuber, 20); err != nil {
+		return nil, err
+	}
+	var left []residuals
+	for round := 1; ; round++ {
+		left = f.measureResiduals()
+		if round == maxRounds {
+			break
+		}
+		if dropped := f.dropChanged(left); dropped > 0 {
+			f.curvature = nil
+		} else if round > 1 {
+			break
+		}
+		scatter := medianOf(left, func(r residuals) float64 { return r.scatter })
+		f.gain.excess *= max(scatter*scatter, 1e-4)
+		f.gain.reference = sumOfSquares(f.kernelTerms()[0])
+		parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
+			f.mosaic.leaveOutIntruders(f.patches[i], int(math.Ceil(f.in.Seeing.Worse()/2)))
+		})
+		f.weigh(f.mosaic.model, huber)
+		if err := f.minimise(ctx, huber, 0.2); err != nil {
+			return nil, err
+		}
+	}
+	return f.solution(p.scale, left), nil
+}
+
+func (p *Plan) newFitter(science *sky.Image) *fitter {
+	in := &p.in
+	in.Science = science
+	f := &fitter{
+		in: in, patches: p.patches, degree: spatialDegree(p.patches),
+		basis: newBasis(in.KernelSize, in.Seeing),
+		start: gaussianStart(in.KernelSize, in.Seeing, p.Filter != nil, p.noiseRatio),
+	}
+	f.mosaic = newMosaic(in, f.patches, in.Seeing.patchSize(in.KernelSize), in.KernelSize, p.scale, p.noise)
+	for _, patch := range f.patches {
+		patch.monomials = sky.Monomials(nil, f.degree, patch.X, patch.Y, science.Width, science.Height)
+	}
+	f.terms = len(f.patches[0].monomials)
+	f.coefficients = make([]float64, f.terms*len(f.basis.functions))
+	f.gain = noiseGain{science: 1, reference: sumOfSquares(f.start), excess: 1}
+	if p.Filter != nil {
+		f.gain.science = float64(simd.Dot(p.Filter.Terms[0], p.Filter.Terms[0]))
+	}
+	return f
+}
+
+// weigh sets every pixel's variance from the light in a plane, for a Huber loss of the given width.
+func (f *fitter) weigh(light *sky.Image, width float64) {
+	// Only the pixels in the loss's quadratic part feel the reference's noise, and the reference
+	// cannot be noisier than the residuals show it to be.
+	share := math.Erf(width/math.Sqrt2) * min(f.gain.excess, 1)
+	parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
+		f.mosaic.weigh(f.patches[i], light, f.gain)
+		f.patches[i].attenuation *= share
+	})
+}
+
+// minimise moves the solution to within tolerance of the least loss under the present weights.
+func (f *fitter) minimise(ctx context.Context, width, tolerance float64) (err error) {
+	problem := &backend.Problem{
+		Reference: f.mosaic.reference, Target: f.mosaic.target, Floor: f.mosaic.variance,
+		KernelSize: f.basis.size, Support: f.support(), Loss: backend.Loss{Kind: backend.HuberLoss, Shape: width},
+	}
+	for _, p := range f.patches {
+		problem.Patches = append(problem.Patches, f.mosaic.rectangle(p))
+	}
+	session, err := f.in.Device.Load(problem)
+	if err != nil {
+		return err
+	}
+	defer func() {
+		if closeErr := session.Close(); err == nil {
+			err = closeErr
+		}
+	}()
+	if f.curvature == nil || f.curvature.stale() {
+		if f.curvature, err = f.newCurvature(session); err != nil {
+			return err
+		}
+	}
+	o := f.newObjective(session)
+	x := o.current()
+	result, err := optimize.Minimize(func(x, gradient []float64) (float64, error) {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		return o.evaluate(x, gradient)
+	}, x, optimize.Options{Precondition: f.curvature.solve, Tolerance: tolerance, MaxEvaluations: maxEvaluations})
+	if err != nil {
+		return err
+	}
+	f.evaluations += result.Evaluations
+	f.converged = result.Converged
+	return o.adopt(x)
+}
+
+// support marks the kernel's pixels that can differ from zero.
+func (f *fitter) support() []bool {
+	support := make([]bool, len(f.start))
+	for i, value := range f.start {
+		support[i] = value != 0
+	}
+	for _, function := range f.basis.functions {
+		for _, pixel := range function.Pixels {
+			support[pixel] = true
+		}
+	}
+	return support
+}
+
+// kernelTerms returns the present kernel's coefficient for each monomial.
+func (f *fitter) kernelTerms() [][]float64 {
+	terms, n := matrix(f.terms, len(f.start)), len(f.basis.functions)
+	for t := range terms {
+		f.basis.expand(terms[t], f.coefficients[t*n:(t+1)*n])
+	}
+	simd.Axpy64(terms[0], f.start, 1)
+	return terms
+}
+
+// solution returns the fit in the images' own units, where the mosaic's kernel is worth scale.
+func (f *fitter) solution(scale float64, left []residuals) *Solution {
+	science := f.in.Science
+	kernel := &sky.Kernel{Size: f.basis.size, Degree: f.degree, Width: science.Width, Height: science.Height}
+	terms := f.kernelTerms()
+	for _, term := range terms {
+		kernel.Terms = append(kernel.Terms, toFloat32(term, scale))
+	}
+	return &Solution{
+		Kernel:   kernel,
+		Scale:    kernel.Sum(float64(science.Width-1)/2, float64(science.Height-1)/2),
+		ScaleErr: scale * math.Sqrt(f.scaleVariance()),
+		Loss:     f.dataLoss, Evaluations: f.evaluations, Converged: f.converged,
+		Sources:     len(f.patches),
+		Unexplained: medianOf(left, func(r residuals) float64 { return r.unexplained }),
+		ScienceGain: f.gain.science, ReferenceGain: scale * scale * sumOfSquares(terms[0]),
+	}
+}
+
+// scaleVariance is the variance of the kernel's sum at the centre of the frame.
+func (f *fitter) scaleVariance() float64 {
+	const huberInefficiency = 1.05 // the sandwich form's factor on Gaussian noise
+	// The weights take pixels as independent, but a sum of many sees each image's noise unfiltered.
+	ratios := make([]float64, len(f.patches))
+	for i, p := range f.patches {
+		science, reference := p.science.in(f.mosaic.scienceUnit).Variance, p.reference.in(f.mosaic.referenceUnit).Variance
+		ratios[i] = (science + reference) / (f.gain.science*science + f.gain.reference*reference)
+	}
+	return huberInefficiency * median(ratios) * f.curvature.varianceOfSum(len(f.basis.functions))
+}
+
+func sumOfSquares(values []float64) float64 { return simd.Dot64(values, values) }

@@ -1,0 +1,196 @@
+package match
+
+import (
+	"math"
+
+	"github.com/diastream/diastream/internal/backend"
+	"github.com/diastream/diastream/internal/simd"
+)
+
+const (
+	// ridge, as a share of the attenuation, holds at the start whatever the reference is silent on.
+	ridge = 0.25
+	// scaleVariationPrior is the expected change of the scale across the frame, per monomial.
+	scaleVariationPrior = 0.05
+)
+
+// objective is the loss as a function of x: the basis coefficients for each monomial, then one
+// offset for each patch. A patch's kernel is start + Σ monomial·expand(coefficients).
+//
+// The reference's noise adds ½·attenuation·|K|² to the expected loss, which would blur the kernel
+// and pull the scale down. Subtracting its gradient at an anchor near the solution undoes that and,
+// unlike subtracting the term itself, leaves the problem convex.
+type objective struct {
+	*fitter
+	session backend.Session
+	// moments[t][u] is Σ attenuation·monomial_t·monomial_u over the patches.
+	moments [][]float64
+	anchor  [][]float64 // a kernel for each monomial
+
+	terms, termGradients [][]float64
+	at, gradient         backend.Point
+}
+
+func (f *fitter) newObjective(session backend.Session) *objective {
+	area := len(f.start)
+	o := &objective{
+		fitter: f, session: session, moments: f.attenuationMoments(),
+		terms: matrix(f.terms, area), termGradients: matrix(f.terms, area),
+	}
+	for _, point := range []*backend.Point{&o.at, &o.gradient} {
+		point.Kernels = make([]float64, len(f.patches)*area)
+		point.Offsets = make([]float64, len(f.patches))
+		point.Polynomial = make([]float64, 1)
+	}
+	o.anchor = f.kernelTerms()
+	for t := range o.anchor {
+		o.anchor[t] = keepCoarse(o.anchor[t], f.basis.size, max(1, f.in.ReferencePixel))
+	}
+	return o
+}
+
+func (f *fitter) attenuationMoments() [][]float64 {
+	moments := matrix(f.terms, f.terms)
+	for _, p := range f.patches {
+		for t, monomial := range p.monomials {
+			simd.Axpy64(moments[t], p.monomials, p.attenuation*monomial)
+		}
+	}
+	return moments
+}
+
+// place sets the point at which the device evaluates. An entry of x for an offset is measured from
+// the offset that suits the patch's kernel, which uncouples the two.
+func (o *objective) place(x []float64) {
+	n, area := len(o.basis.functions), len(o.start)
+	for t := range o.terms {
+		o.basis.expand(o.terms[t], x[t*n:(t+1)*n])
+	}
+	for i, p := range o.patches {
+		kernel := o.at.Kernels[i*area : (i+1)*area]
+		copy(kernel, o.start)
+		o.at.Offsets[i] = x[len(o.coefficients)+i]
+		for t, monomial := range p.monomials {
+			simd.Axpy64(kernel, o.terms[t], monomial)
+			o.at.Offsets[i] -= monomial * simd.Dot64(p.coupling, x[t*n:(t+1)*n])
+		}
+	}
+}
+
+// current returns the x of the fitter's present solution.
+func (o *objective) current() []float64 {
+	x := append(make([]float64, 0, len(o.coefficients)+len(o.patches)), o.coefficients...)
+	n := len(o.basis.functions)
+	for _, p := range o.patches {
+		offset := p.offset
+		for t, monomial := range p.monomials {
+			offset += monomial * simd.Dot64(p.coupling, x[t*n:(t+1)*n])
+		}
+		x = append(x, offset)
+	}
+	return x
+}
+
+// adopt makes x the fitter's solution, and fills in the mosaic's model.
+func (o *objective) adopt(x []float64) error {
+	o.place(x)
+	copy(o.coefficients, x)
+	for i, p := range o.patches {
+		p.offset = o.at.Offsets[i]
+	}
+	return o.session.Model(&o.at, o.mosaic.model)
+}
+
+func (o *objective) evaluate(x, gradient []float64) (float64, error) {
+	o.place(x)
+	loss, err := o.session.Evaluate(&o.at, &o.gradient)
+	if err != nil {
+		return 0, err
+	}
+	o.dataLoss = loss
+	n, area := len(o.basis.functions), len(o.start)
+	for t, term := range o.terms {
+		pull := o.termGradients[t]
+		clear(pull)
+		for u, moment := range o.moments[t] {
+			simd.Axpy64(pull, o.terms[u], ridge*moment)
+			simd.Axpy64(pull, o.anchor[u], -moment)
+			loss += moment * (ridge/2*simd.Dot64(term, o.terms[u]) - simd.Dot64(term, o.anchor[u]))
+		}
+		for i, p := range o.patches {
+			simd.Axpy64(pull, o.gradient.Kernels[i*area:(i+1)*area], p.monomials[t])
+		}
+		block := gradient[t*n : (t+1)*n]
+		o.basis.project(block, pull)
+		for i, p := range o.patches {
+			simd.Axpy64(block, p.coupling, -p.monomials[t]*o.gradient.Offsets[i])
+		}
+		loss += o.addPrior(block, x[t*n:(t+1)*n], t)
+	}
+	copy(gradient[len(o.coefficients):], o.gradient.Offsets)
+	return loss, nil
+}
+
+// addPrior returns the prior's loss for the coefficients of monomial t, and adds its gradient.
+func (o *objective) addPrior(gradient, coefficients []float64, t int) (loss float64) {
+	var sum float64
+	for _, c := range coefficients {
+		sum += c
+	}
+	for i, c := range coefficients {
+		force := c*o.basis.stiffness(i) + sum*sumStiffness(t)
+		gradient[i] += force
+		loss += force * c / 2
+	}
+	return loss
+}
+
+func (b *basis) stiffness(i int) float64 { return 1 / (b.prior[i] * b.prior[i]) }
+
+// sumStiffness is the curvature of the prior on the sum of monomial t's coefficients.
+func sumStiffness(t int) float64 {
+	if t == 0 {
+		return 0
+	}
+	return 1 / (scaleVariationPrior * scaleVariationPrior)
+}
+
+// keepCoarse removes from a kernel the detail finer than about two of the reference's pixels.
+// Resampling may have left the reference no noise there, and so no attenuation to undo.
+func keepCoarse(kernel []float64, size int, pixel float64) []float64 {
+	once := blurred(kernel, size, 0.8*pixel)
+	twice := blurred(once, size, 0.8*pixel)
+	for i := range once {
+		once[i] = 2*once[i] - twice[i] // flat to higher frequencies than one blur
+	}
+	return once
+}
+
+func blurred(kernel []float64, size int, sigma float64) []float64 {
+	reach := int(math.Ceil(3 * sigma))
+	taps, total := make([]float64, 2*reach+1), 0.0
+	for i := range taps {
+		taps[i] = math.Exp(-float64((i-reach)*(i-reach)) / (2 * sigma * sigma))
+		total += taps[i]
+	}
+	for range 2 { // along the rows, transposing, and so along the columns
+		out := make([]float64, len(kernel))
+		for y := range size {
+			for x := range size {
+				for i := max(-reach, -x); i <= min(reach, size-1-x); i++ {
+					out[x*size+y] += taps[i+reach] / total * kernel[y*size+x+i]
+				}
+			}
+		}
+		kernel = out
+	}
+	return kernel
+}
+
+func matrix(rows, columns int) [][]float64 {
+	storage, m := make([]float64, rows*columns), make([][]float64, rows)
+	for i := range m {
+		m[i] = storage[i*columns : (i+1)*columns]
+	}
+	return m
+}

@@ -1,0 +1,115 @@
+package match
+
+import (
+	"math"
+	"slices"
+
+	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/robust"
+)
+
+// residuals is how one patch departs from its model.
+type residuals struct {
+	// fluxPull is the significance of the change in the flux of its sources.
+	fluxPull float64
+	// misfit is the mean of z² on its sources.
+	misfit float64
+	// unexplained is the power of the residuals beyond noise, over that of the model.
+	unexplained float64
+	// scatter is the standard deviation of z, unmoved by a few wild pixels.
+	scatter float64
+}
+
+func (f *fitter) measureResiduals() []residuals {
+	all := make([]residuals, len(f.patches))
+	parallel.For(f.in.Threads, len(all), func(_, i int) { all[i] = f.mosaic.residuals(f.patches[i]) })
+	return all
+}
+
+func (m *mosaic) residuals(p *patch) residuals {
+	const clip = 4 // σ, so that one cosmic ray cannot set the scatter
+	var cross, power, onSource, sourceArea, absolute, count float32
+	offset := float32(p.offset)
+	for y := range m.size {
+		model, target := m.row(m.model, p, y), m.row(m.target, p, y)
+		for x, v := range m.row(m.variance, p, y) {
+			if v < 0 {
+				continue
+			}
+			weight := 1 / v
+			r, light := target[x]-model[x], model[x]-offset
+			z2, signal := r*r*weight, light*light*weight
+			cross += r * light * weight
+			power += signal
+			if signal > 9 {
+				onSource += z2
+				sourceArea++
+			}
+			if z2 > clip*clip {
+				z2 = clip * clip
+			}
+			absolute += float32(math.Sqrt(float64(z2)))
+			count++
+		}
+	}
+	return residuals{
+		fluxPull:    float64(cross) / math.Sqrt(float64(power)+1),
+		misfit:      float64(onSource / max(sourceArea, 1)),
+		unexplained: float64((onSource - sourceArea) / (power + 1)),
+		scatter:     float64(absolute/max(count, 1)) * math.Sqrt(math.Pi/2),
+	}
+}
+
+func medianOf(all []residuals, value func(residuals) float64) float64 {
+	values := make([]float64, len(all))
+	for i, r := range all {
+		values[i] = value(r)
+	}
+	return median(values)
+}
+
+// dropChanged removes the patches that the kernel of the others does not fit, and says how many.
+// The Huber loss cannot do this: every pixel of a bright variable star pushes the same way.
+func (f *fitter) dropChanged(all []residuals) int {
+	const fewest = 5 // below this there is no majority to go by
+	if len(all) < fewest {
+		return 0
+	}
+	pullLimit := 4 * max(1, robust.SigmaPerMAD*medianOf(all, func(r residuals) float64 { return math.Abs(r.fluxPull) }))
+	misfitLimit := 6 * max(1, medianOf(all, func(r residuals) float64 { return r.misfit }))
+	badness := make([]float64, len(all))
+	for i, r := range all {
+		badness[i] = max(math.Abs(r.fluxPull)/pullLimit, math.Sqrt(r.misfit/misfitLimit))
+	}
+	// One bad patch drags its neighbours' kernels along, so only the worst go at a time.
+	sorted := slices.Sorted(slices.Values(badness))
+	limit := max(1, sorted[len(sorted)-1-len(sorted)/5])
+	kept := f.patches[:0]
+	for i, p := range f.patches {
+		if badness[i] <= limit {
+			kept = append(kept, p)
+		}
+	}
+	f.patches = kept
+	return len(all) - len(kept)
+}
+
+// leaveOutIntruders excludes whatever is in a patch's science and not in its model at all: cosmic
+// rays and new sources. Residuals on the model's own light stay, for the fit to mend.
+func (m *mosaic) leaveOutIntruders(p *patch, reach int) {
+	const significance, share = 5, 0.5
+	var intruders [][2]int
+	offset := float32(p.offset)
+	for y := range m.size {
+		model, target := m.row(m.model, p, y), m.row(m.target, p, y)
+		for x, v := range m.row(m.variance, p, y) {
+			r := target[x] - model[x]
+			if v > 0 && r*r > significance*significance*v && r > 0 && r > (model[x]-offset)/share {
+				intruders = append(intruders, [2]int{x, y})
+			}
+		}
+	}
+	for _, at := range intruders {
+		m.leaveOut(p, at[0]-reach, at[1]-reach, 2*reach+1)
+	}
+}
