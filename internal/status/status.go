@@ -68,7 +68,7 @@ func DeliveryAt(partition int, offset int64) string { return fmt.Sprintf("%d-%d"
 func (s *Status) Finish(science *sky.Exposure, arrived, finished time.Time) {
 	s.Arrived, s.Finished = arrived.UTC(), finished.UTC()
 	s.Latency = Number(finished.Sub(arrived).Seconds())
-	s.ShutterLatency = Number(math.NaN())
+	s.ShutterLatency = Unknown()
 	if !science.Start.IsZero() {
 		s.ShutterLatency = Number(finished.Sub(science.Start.Add(science.Duration)).Seconds())
 	}
@@ -98,6 +98,9 @@ func parse[T any](data []byte, what string) (*T, error) {
 // Number is a float whose unknown value is NaN in Go and null in JSON.
 type Number float64
 
+// Unknown returns the number that is null in JSON.
+func Unknown() Number { return Number(math.NaN()) }
+
 // Known reports whether n is finite.
 func (n Number) Known() bool { return !math.IsNaN(float64(n)) && !math.IsInf(float64(n), 0) }
 
@@ -111,6 +114,6 @@ func (n Number) MarshalJSON() ([]byte, error) {
 
 // UnmarshalJSON reads null as NaN.
 func (n *Number) UnmarshalJSON(data []byte) error {
-	*n = Number(math.NaN())
+	*n = Unknown()
 	return json.Unmarshal(data, (*float64)(n))
 }

@@ -1,0 +1,23 @@
+package worker
+
+import (
+	"fmt"
+	"net/http"
+)
+
+// Routes returns a mux with /metrics, /healthz and /readyz.
+//
+// A worker that waits for a service is healthy, since restarting it would not help, but not ready.
+func (w *Worker) Routes() *http.ServeMux {
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", w.config.Metrics.Handler())
+	mux.HandleFunc("GET /healthz", func(out http.ResponseWriter, _ *http.Request) { fmt.Fprintln(out, "alive") })
+	mux.HandleFunc("GET /readyz", func(out http.ResponseWriter, _ *http.Request) {
+		if err := w.Ready(); err != nil {
+			http.Error(out, err.Error(), http.StatusServiceUnavailable)
+			return
+		}
+		fmt.Fprintln(out, "ready")
+	})
+	return mux
+}
