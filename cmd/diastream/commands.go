@@ -10,17 +10,17 @@ type commands struct {
 
 	// Inspect inspectCmd `cmd:"" group:"frames" help:"Show what is understood of a FITS file, and from which cards."`
 
-	// Serve serveCmd `cmd:"" group:"stream" help:"Run a worker that turns exposure messages into alerts."`
+	Serve serveCmd `cmd:"" group:"stream" help:"Run a worker that turns exposure messages into alerts."`
 
-	// Submit submitCmd `cmd:"" group:"stream" help:"Publish exposures for the workers."`
+	Submit submitCmd `cmd:"" group:"stream" help:"Publish exposures for the workers."`
 
 	// Reference referenceCmd `cmd:"" group:"stream" help:"Add, build, list and remove references."`
 
-	// Alerts alertsCmd `cmd:"" group:"stream" help:"Read the alert topic."`
+	Alerts alertsCmd `cmd:"" group:"stream" help:"Read the alert topic."`
 
 	// Lightcurve lightcurveCmd `cmd:"" group:"stream" help:"Export the history of one object."`
 
-	// Failed failedCmd `cmd:"" group:"stream" help:"List and retry the exposures that failed."`
+	Failed failedCmd `cmd:"" group:"stream" help:"List and retry the exposures that failed."`
 
 	// Fit fitCmd `cmd:"" group:"check" help:"Fit one kernel to an aligned pair, as the paper does."`
 

@@ -146,8 +146,18 @@ func TooLarge(err error) bool {
 // NoTopic reports whether err says that a topic does not exist.
 func NoTopic(err error) bool { return errors.Is(err, kafka.UnknownTopicOrPartition) }
 
-// partitions returns how many partitions a topic has, from metadata a few seconds old at most.
+// partitions returns how many partitions a topic has.
 func (c *Client) partitions(ctx context.Context, topic string) (int, error) {
+	count, err := c.cachedPartitions(ctx, topic)
+	if err == nil || ctx.Err() != nil {
+		return count, err
+	}
+	// The topic may be newer than the cache, or the broker back. Only this empties kafka-go's cache.
+	c.transport.CloseIdleConnections()
+	return c.cachedPartitions(ctx, topic)
+}
+
+func (c *Client) cachedPartitions(ctx context.Context, topic string) (int, error) {
 	metadata, err := c.kafka.Metadata(ctx, &kafka.MetadataRequest{Topics: []string{topic}})
 	if err != nil {
 		return 0, err
