@@ -5,7 +5,8 @@ package detect
 type Candidate struct {
 	X, Y, Flux          float64
 	XErr, YErr, FluxErr float64
-	// Covariance is the Fisher covariance of (Flux, X, Y).
+	// Covariance is that of (Flux, X, Y): the inverse of the Fisher information, plus what the errors
+	// of kernel, scale and PSF add. A forced measurement has only the first element.
 	Covariance [3][3]float64
 	SNR        float64 // Flux / FluxErr
 	Chi2       float64 // of the point-source fit, per degree of freedom
@@ -24,10 +25,13 @@ type Candidate struct {
 
 	FWHM, Elongation float64
 	Ixx, Iyy, Ixy    float64 // second moments, in pixels²
+	Pixels           int     // that the fit used
 	BadPixels        int     // in the central 5×5
 
+	// Flags names why the candidate was rejected. Only "blended" and "near_bad_pixel" are mere
+	// remarks, and a forced measurement has none but those that spoil its flux.
 	Flags       []string
-	Reliability float64 // from 0 to 1
+	Reliability float64 // from 0 to 1; 0 if a flag rejects it, and NaN if it is forced
 	Alert       bool    // whether the stream publishes it
 	Forced      bool    // measured at a given position
 }

@@ -3,7 +3,10 @@ package detect
 import (
 	"math"
 
+	"github.com/diastream/diastream/internal/finder"
+	"github.com/diastream/diastream/internal/stars"
 	"github.com/diastream/diastream/sky"
+	"github.com/diastream/diastream/subtract"
 )
 
 // Catalog is what one subtraction showed. An unknown value is NaN.
@@ -14,6 +17,7 @@ type Catalog struct {
 	Candidates []Candidate // strongest first, rejected ones too
 
 	Science   *sky.Exposure
+	Analysis  *sky.Analysis // of the science
 	Reference *sky.Reference
 
 	Scale, ScaleErr           float64 // science counts per reference count, at the centre
@@ -34,7 +38,9 @@ type Catalog struct {
 	Fault    string
 	Warnings []string
 
-	frame *frame
+	result *subtract.Result
+	frame  *finder.Frame
+	stars  *stars.Index // of the reference
 }
 
 // Alerts returns the candidates that the stream publishes, strongest first.
@@ -51,18 +57,25 @@ func (c *Catalog) Alerts() []Candidate {
 // Forced measures a point source held at a science pixel. It reports false where too few usable
 // pixels lie there, as off the frame or in a hole of the reference.
 func (c *Catalog) Forced(x, y float64) (Candidate, bool) {
-	candidate, ok := c.frame.forced(x, y)
-	if ok {
-		c.calibrate(&candidate)
+	source, ok := c.frame.Forced(x, y)
+	if !ok {
+		return Candidate{}, false
 	}
-	return candidate, ok
+	candidate := c.candidate(&source)
+	nan := math.NaN()
+	candidate.XErr, candidate.YErr, candidate.RAErr, candidate.DecErr, candidate.RADecCov = nan, nan, nan, nan, nan
+	candidate.Forced, candidate.Reliability = true, nan
+	return candidate, true
 }
 
 // LimitAt returns the flux of a point source of 5σ at a science pixel, or false as [Catalog.Forced] does.
 func (c *Catalog) LimitAt(x, y float64) (flux float64, ok bool) {
-	sigma, ok := c.frame.errorAt(x, y)
+	sigma, ok := c.frame.ErrorAt(x, y)
 	return limitSigmas * sigma, ok
 }
+
+// ScaleAt returns the science counts per reference count at a science pixel.
+func (c *Catalog) ScaleAt(x, y float64) float64 { return c.frame.ScaleAt(x, y) }
 
 // limitSigmas is the convention for a limiting magnitude, whatever the threshold.
 const limitSigmas = 5
@@ -76,11 +89,13 @@ func (c *Catalog) Magnitude(flux, fluxErr float64) (mag, magErr float64) {
 }
 
 // ToReference returns the reference pixel under a science pixel.
-func (c *Catalog) ToReference(x, y float64) (refX, refY float64) { return c.frame.toReference(x, y) }
+func (c *Catalog) ToReference(x, y float64) (refX, refY float64) {
+	return c.result.Registration.ToReference(x, y)
+}
 
 // FromReference returns the science pixel over a reference pixel.
 func (c *Catalog) FromReference(refX, refY float64) (x, y float64) {
-	return c.frame.fromReference(refX, refY)
+	return c.result.Registration.FromReference(refX, refY)
 }
 
 // skyByReference reports whether sky positions come from the reference's WCS. It is preferred,
@@ -124,33 +139,4 @@ func (c *Catalog) setZeroPoint() {
 		c.ZeroPoint = c.Reference.ZeroPoint + 2.5*math.Log10(c.Scale)
 		c.ZeroPointErr = 2.5 / math.Ln10 * c.ScaleErr / c.Scale
 	}
-}
-
-// calibrate adds to a measurement in pixels and counts its magnitudes and its place on the sky.
-func (c *Catalog) calibrate(m *Candidate) {
-	m.RefX, m.RefY = c.ToReference(m.X, m.Y)
-	m.Mag, m.MagErr = c.Magnitude(m.Flux, m.FluxErr)
-	if n := m.Nearest; n != nil {
-		n.RA, n.Dec, _ = c.ToSky(n.X, n.Y)
-		n.Mag, n.MagErr = c.Magnitude(n.Flux, n.FluxErr)
-	}
-
-	m.RA, m.Dec, _ = c.ToSky(m.X, m.Y)
-	eastX, northX := c.skyStep(m, 1, 0)
-	eastY, northY := c.skyStep(m, 0, 1)
-	xx, yy, xy := m.Covariance[1][1], m.Covariance[2][2], m.Covariance[1][2]
-	m.RAErr = math.Sqrt(eastX*eastX*xx + 2*eastX*eastY*xy + eastY*eastY*yy)
-	m.DecErr = math.Sqrt(northX*northX*xx + 2*northX*northY*xy + northY*northY*yy)
-	m.RADecCov = eastX*northX*xx + (eastX*northY+eastY*northX)*xy + eastY*northY*yy
-}
-
-// skyStep returns the degrees east and north that a step in pixels moves from a candidate. It
-// projects on the tangent plane, and so holds at the poles and across RA 0.
-func (c *Catalog) skyStep(m *Candidate, dx, dy float64) (east, north float64) {
-	const radian = math.Pi / 180
-	ra, dec, _ := c.ToSky(m.X+dx, m.Y+dy)
-	sinRA, cosRA := math.Sincos((ra - m.RA) * radian)
-	sinDec, cosDec := math.Sincos(dec * radian)
-	sinFrom, cosFrom := math.Sincos(m.Dec * radian)
-	return cosDec * sinRA / radian, (sinDec*cosFrom - cosDec*sinFrom*cosRA) / radian
 }

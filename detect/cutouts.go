@@ -21,7 +21,7 @@ type Cutouts struct {
 // Cutouts returns stamps of size×size pixels whose pixel (size/2, size/2) is the one nearest (x, y).
 func (c *Catalog) Cutouts(x, y float64, size int) Cutouts {
 	size = max(size, 1)
-	r := c.frame.Result
+	r := c.result
 	cx, cy := math.Round(x), math.Round(y)
 	x0, y0 := int(cx)-size/2, int(cy)-size/2
 	cut := func(src *sky.Image, blank sky.MaskBits) *sky.Image {

@@ -1,89 +1,98 @@
 package detect
 
 import (
-	"cmp"
 	"context"
-	"math"
-	"slices"
+	"errors"
+	"fmt"
 
-	"github.com/diastream/diastream/sky"
+	"github.com/diastream/diastream/internal/finder"
+	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/reliability"
+	"github.com/diastream/diastream/internal/stars"
 	"github.com/diastream/diastream/subtract"
 )
 
-// Detect finds the sources in a subtraction.
+// Detect finds, measures and vets the sources in a subtraction, which it does not modify.
+// A subtraction with a fault still gives candidates and forced measurements, but no alerts.
 func Detect(ctx context.Context, r *subtract.Result, o Options) (*Catalog, error) {
+	if err := check(r); err != nil {
+		return nil, err
+	}
 	width, height := r.Difference.Width, r.Difference.Height
 	o, err := o.withDefaults(width * height)
 	if err != nil {
 		return nil, err
 	}
+	model, err := reliability.Trained()
+	if err != nil {
+		return nil, fmt.Errorf("detect: %w", err)
+	}
+	frame, err := finder.Search(ctx, r, finder.Options{Threshold: o.Threshold, Threads: o.Threads, Device: o.Device, Pool: o.Pool})
+	if err != nil {
+		return nil, fmt.Errorf("detect: %w", err)
+	}
+
 	c := &Catalog{
-		Science: r.Science, Reference: r.Reference, Scale: r.Scale, ScaleErr: r.ScaleErr,
-		Background: r.Background, BackgroundErr: r.BackgroundErr, NoiseFactor: 1,
-		FWHM: r.PSF.FWHM(float64(width)/2, float64(height)/2), Fault: r.Fault, frame: &frame{r},
-		SkyNoise: math.Sqrt(float64(r.Variance.At(width/2, height/2))),
+		Candidates: make([]Candidate, len(frame.Sources)),
+		Science:    r.Science, Analysis: r.Analysis, Reference: r.Reference,
+		Scale: r.Scale, ScaleErr: r.ScaleErr, Background: r.Background, BackgroundErr: r.BackgroundErr,
+		FWHM: r.Analysis.FWHM, SkyNoise: frame.SkyNoise, NoiseFactor: frame.NoiseFactor,
+		LimitingFlux: limitSigmas * frame.SkyError, Fault: r.Fault,
+		result: r, frame: frame, stars: stars.NewIndex(r.Reference.Analysis.Stars),
 	}
 	c.setZeroPoint()
-	c.LimitingFlux, _ = c.LimitAt(float64(width/2), float64(height/2))
 	c.LimitingMag, _ = c.Magnitude(c.LimitingFlux, 0)
-	for y := range height {
-		for x, d := range r.Difference.Row(y) {
-			if d*d < 7*r.Variance.At(x, y) {
-				continue
-			}
-			m, ok := c.Forced(float64(x), float64(y))
-			if !ok || math.Abs(m.SNR) < o.Threshold {
-				continue
-			}
-			m.Forced, m.Alert, m.Reliability = false, r.Fault == "", 1
-			c.Candidates = append(c.Candidates, m)
+	parallel.For(o.Threads, len(c.Candidates), func(_, i int) {
+		source, m := &frame.Sources[i], &c.Candidates[i]
+		if *m = c.candidate(source); source.Flags&finder.Rejecting != 0 {
+			return
 		}
-	}
-	slices.SortStableFunc(c.Candidates, func(a, b Candidate) int { return cmp.Compare(math.Abs(b.SNR), math.Abs(a.SNR)) })
-	var peaks []Candidate
-	for _, m := range c.Candidates {
-		if !slices.ContainsFunc(peaks, func(p Candidate) bool { return math.Hypot(p.X-m.X, p.Y-m.Y) < 3*c.FWHM }) {
-			peaks = append(peaks, m)
+		m.Reliability = model.Probability(&source.Features)
+		if m.Alert = m.Reliability >= o.MinReliability; !m.Alert {
+			m.Flags = append(m.Flags, "low_reliability")
 		}
-	}
-	c.Candidates = peaks
-	return c, ctx.Err()
+	})
+	c.holdBackFloods(o.MaxAlerts)
+	return c, nil
 }
 
-type frame struct{ *subtract.Result }
-
-func (f *frame) toReference(x, y float64) (float64, float64) { return f.Registration.ToReference(x, y) }
-
-func (f *frame) fromReference(x, y float64) (float64, float64) {
-	return f.Registration.FromReference(x, y)
-}
-
-func (f *frame) errorAt(x, y float64) (float64, bool) {
-	m, ok := f.forced(x, y)
-	return m.FluxErr, ok
-}
-
-func (f *frame) forced(x, y float64) (Candidate, bool) {
-	const radius = 7
-	var signal, weight, reference float64
-	for i, p := range f.PSF.Stamp(nil, x, y, radius) {
-		px, py := int(math.Round(x))+i%(2*radius+1)-radius, int(math.Round(y))+i/(2*radius+1)-radius
-		if f.Difference.Contains(px, py) && f.Mask.At(px, py)&sky.MaskUnusable == 0 {
-			w := float64(p / f.Variance.At(px, py))
-			signal += w * float64(f.Difference.At(px, py))
-			weight += w * float64(p)
-			reference += w * f.Scale * (float64(f.Aligned.At(px, py)) - f.Reference.Analysis.Background.At(f.toReference(x, y)))
+// check makes sure that a result has all that is read of it.
+func check(r *subtract.Result) error {
+	if r == nil || r.Difference == nil || r.Variance == nil || r.Mask == nil || r.Aligned == nil || r.Kernel == nil ||
+		r.PSF == nil || r.Registration == nil || r.Science == nil || r.Science.Image == nil || r.Analysis == nil ||
+		r.Reference == nil || r.Reference.Analysis == nil {
+		return errors.New("detect: the result is incomplete; it must come from subtract.Subtract, and not be released")
+	}
+	pixels := r.Difference.Width * r.Difference.Height
+	for _, size := range [...]int{len(r.Difference.Pix), len(r.Variance.Pix), len(r.Mask.Bits), len(r.Aligned.Pix), len(r.Science.Image.Pix)} {
+		if size != pixels || size == 0 {
+			return fmt.Errorf("detect: the result has a plane of %d pixels for a frame of %d; was it released?", size, pixels)
 		}
 	}
-	if weight == 0 {
-		return Candidate{}, false
+	return nil
+}
+
+// holdBackFloods withdraws every alert of an exposure that cannot be trusted.
+func (c *Catalog) holdBackFloods(most int) {
+	alerts := 0
+	for i := range c.Candidates {
+		if c.Candidates[i].Alert {
+			alerts++
+		}
 	}
-	nan, flux, sigma := math.NaN(), signal/weight, 1/math.Sqrt(weight)
-	return Candidate{
-		X: x, Y: y, XErr: 0.3, YErr: 0.3, Flux: flux, FluxErr: sigma, SNR: flux / sigma, Chi2: nan,
-		Covariance:   [3][3]float64{{1 / weight}, {1: 0.09}, {2: 0.09}},
-		ApertureFlux: flux, ApertureFluxErr: sigma, ReferenceFlux: reference / weight, ReferenceFluxErr: sigma,
-		TotalFlux: flux + reference/weight, TotalFluxErr: sigma,
-		FWHM: f.PSF.FWHM(x, y), Elongation: nan, Ixx: nan, Iyy: nan, Ixy: nan, Reliability: nan, Forced: true,
-	}, true
+	if c.frame.Unmeasured > 0 {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("the difference has too many peaks; the weakest %d were not measured", c.frame.Unmeasured))
+	}
+	const suspicious = 2.5
+	if c.NoiseFactor > suspicious {
+		c.Warnings = append(c.Warnings, fmt.Sprintf("the difference is %.1f times as noisy as its variance says, and the errors allow for that", c.NoiseFactor))
+	}
+	if c.Fault == "" && alerts > most {
+		c.Fault = fmt.Sprintf("too many alerts: %d, where at most %d are plausible", alerts, most)
+	}
+	for i := range c.Candidates {
+		if m := &c.Candidates[i]; m.Alert && c.Fault != "" {
+			m.Alert, m.Flags = false, append(m.Flags, "bad_subtraction")
+		}
+	}
 }

@@ -1,0 +1,218 @@
+package finder
+
+import (
+	"math"
+
+	"github.com/diastream/diastream/internal/robust"
+	"github.com/diastream/diastream/internal/simd"
+	"github.com/diastream/diastream/sky"
+)
+
+// stamp is the square of pixels about one place, and the room to work on it.
+//
+// Its values are in units of the frame's sky noise, so that float32 holds their products whatever
+// the units of the image.
+type stamp struct {
+	*Frame
+	convolver
+	cx, cy, radius, side int
+	fwhm                 float64
+	unit                 float64 // counts
+	excess               float64 // of the noise here, over the frame's prediction
+
+	data     []float32 // the difference, less the local sky
+	variance []float32 // as measured, without the photons of any change
+	keep     []float32 // 1 for a pixel that is fitted, else 0
+	host     []float32 // the reference's light as the science would see it
+	damage   []Flags   // why a pixel is not fitted
+	ring     ring
+
+	modes    [hostModes][]float32 // ways in which the host may be mis-subtracted; see setModes
+	hasModes bool
+	fit      fit
+
+	arena          []float32
+	used           int
+	rendered       [3][]float32
+	wide, values   []float32
+	near, together []point
+}
+
+// ring describes the annulus about a stamp.
+type ring struct {
+	level, levelErr float64 // the sky that is subtracted, which is 0 unless it is significant
+	median          float64
+	roughness       float64 // the scatter over what is expected
+}
+
+func (f *Frame) borrowStamp() *stamp {
+	if s, ok := f.stamps.Get().(*stamp); ok {
+		return s
+	}
+	return &stamp{Frame: f}
+}
+
+// plane returns room for one value a pixel, which lasts until the next load.
+func (s *stamp) plane() []float32 {
+	n := s.side * s.side
+	if s.used+n > len(s.arena) {
+		s.arena, s.used = make([]float32, max(2*len(s.arena), 48*n)), 0
+	}
+	s.used += n
+	return s.arena[s.used-n : s.used : s.used]
+}
+
+// fitReach is the radius of the pixels that a source is fitted on, in FWHM.
+const fitReach = 2.1
+
+// load reads the pixels about (x, y), out to at least reach.
+func (s *stamp) load(x, y, reach float64) {
+	s.fwhm, s.unit = s.fwhmAt(x, y), s.SkyNoise
+	s.cx, s.cy, s.radius = round(x), round(y), ceil(max(fitReach*s.fwhm, reach, 3))
+	s.side, s.used, s.hasModes = 2*s.radius+1, 0, false
+	s.excess = s.tiles.excessAt(s.cx, s.cy)
+	s.data, s.variance, s.keep, s.host = s.plane(), s.plane(), s.plane(), s.plane()
+	s.damage = resized(s.damage, s.side*s.side)
+	s.measureRing()
+
+	r, level := s.result, float32(s.ring.level)
+	perUnit, perVariance := float32(1/s.unit), s.perVariance()
+	for row := range s.side {
+		y := s.cy - s.radius + row
+		for column := range s.side {
+			i, x := row*s.side+column, s.cx-s.radius+column
+			s.data[i], s.variance[i], s.keep[i], s.damage[i] = 0, 1, 0, Edge
+			if uint(x) >= uint(s.width) || uint(y) >= uint(s.height) {
+				continue
+			}
+			at := y*s.width + x
+			if bits := r.Mask.Bits[at]; bits&sky.MaskUnusable != 0 {
+				s.damage[i] = maskFlags(bits)
+				continue
+			}
+			s.data[i], s.variance[i] = r.Difference.Pix[at]*perUnit-level, r.Variance.Pix[at]*perVariance
+			s.keep[i], s.damage[i] = 1, 0
+		}
+	}
+	s.loadHost()
+}
+
+// perVariance turns a stated variance into a measured one in the stamp's units.
+func (s *stamp) perVariance() float32 { return float32(s.noise.power * square(s.excess/s.unit)) }
+
+func maskFlags(bits sky.MaskBits) Flags {
+	switch {
+	case bits&(sky.MaskSaturated|sky.MaskReferenceSaturated) != 0:
+		return Saturated
+	case bits&(sky.MaskNoReference|sky.MaskReferenceBad) != 0:
+		return NoReference
+	}
+	return BadPixels
+}
+
+// loadHost recovers the model as science less difference, in which the science's noise cancels.
+func (s *stamp) loadHost() {
+	r, x, y := s.result, float64(s.cx), float64(s.cy)
+	margin := s.filter.reach()
+	side := s.side + 2*margin
+	level, perUnit := float32(r.Analysis.Background.At(x, y)), float32(1/s.unit)
+	referenceLevel, scale := float32(r.Reference.Analysis.Background.At(r.Registration.ToReference(x, y))), float32(r.Scale)
+	referenceLevel *= float32(r.Registration.AreaRatio(x, y))
+	s.wide = resized(s.wide, side*side)
+	for row := range side {
+		start := min(max(s.cy-side/2+row, 0), s.height-1) * s.width
+		for column := range side {
+			at := start + min(max(s.cx-side/2+column, 0), s.width-1)
+			light := r.Science.Image.Pix[at] - level
+			if bits := r.Mask.Bits[at]; bits&sky.MaskNoReference != 0 {
+				light = 0
+			} else if bits&sky.MaskUnusable != 0 || light-light != 0 {
+				light = (r.Aligned.Pix[at] - referenceLevel) * scale
+			}
+			s.wide[row*side+column] = light * perUnit
+		}
+	}
+	if s.filter != nil {
+		s.apply(s.wide, s.wide, side, s.filter)
+	}
+	for row := range s.side {
+		copy(s.host[row*s.side:][:s.side], s.wide[(row+margin)*side+margin:])
+	}
+	simd.Axpy(s.host, s.data, -1)
+	simd.Axpy(s.host, s.keep, -float32(s.ring.level))
+}
+
+// measureRing samples the difference from 3 to 5 FWHM away, on a spiral.
+func (s *stamp) measureRing() {
+	const (
+		samples, fewest = 128, 24
+		inner, outer    = 3.0, 5.0
+		// The golden angle spreads the samples evenly.
+		turnCos, turnSin = -0.7373688780783197, 0.6754902942615238
+	)
+	r := s.result
+	s.values, s.ring = s.values[:0], ring{roughness: 1}
+	var weight float32
+	cos, sin := 1.0, 0.0
+	for i := range samples {
+		radius := max(s.fwhm, 2) * (inner + (outer-inner)*float64(i)/samples)
+		cos, sin = cos*turnCos-sin*turnSin, sin*turnCos+cos*turnSin
+		if x, y := s.cx+int(radius*cos), s.cy+int(radius*sin); s.usable(x, y) {
+			s.values = append(s.values, r.Difference.At(x, y))
+			weight += 1 / r.Variance.At(x, y)
+		}
+	}
+	n := float64(len(s.values))
+	if n < fewest {
+		return
+	}
+	median := robust.Median(s.values)
+	var deviation float64
+	for _, value := range s.values {
+		deviation += math.Abs(float64(value - median))
+	}
+	sigma := math.Sqrt(float64(s.perVariance()) * n / float64(weight))
+	s.ring.median, s.ring.roughness = float64(median)/s.unit, deviation/n*math.Sqrt(math.Pi/2)/s.unit/sigma
+	levelErr := math.Sqrt(math.Pi/2/n) * sigma * max(1, math.Sqrt(s.noise.penalty))
+	if s.ring.level = beyondNoise(s.ring.median, levelErr); s.ring.level != 0 {
+		s.ring.levelErr = levelErr
+	}
+}
+
+// render draws a source of unit flux, and unless they are nil its derivatives by position.
+func (s *stamp) render(psf *sky.PSF, p point, value, ddx, ddy []float32) {
+	dx, dy := round(p.x)-s.cx, round(p.y)-s.cy
+	if dx == 0 && dy == 0 {
+		psf.Gradient(value, ddx, ddy, p.x, p.y, s.radius)
+		return
+	}
+	radius := s.radius + max(dx, -dx, dy, -dy)
+	side := 2*radius + 1
+	from, planes := &s.rendered, [...][]float32{value, ddx, ddy}
+	var room [3][]float32
+	for k, dst := range planes {
+		if dst != nil {
+			from[k] = resized(from[k], side*side)
+			room[k] = from[k]
+		}
+	}
+	psf.Gradient(room[0], room[1], room[2], p.x, p.y, radius)
+	corner := (radius-s.radius-dy)*side + radius - s.radius - dx
+	for k, dst := range planes {
+		for row := 0; dst != nil && row < s.side; row++ {
+			copy(dst[row*s.side:][:s.side], room[k][corner+row*side:])
+		}
+	}
+}
+
+// eachWithin calls do for each pixel of the stamp within radius of p, with its offset from p.
+func (s *stamp) eachWithin(p point, radius float64, do func(i int, dx, dy float32)) {
+	x, y := p.x-float64(s.cx-s.radius), p.y-float64(s.cy-s.radius)
+	for row := max(ceil(y-radius), 0); row < s.side && float64(row) <= y+radius; row++ {
+		dy := float64(row) - y
+		half := math.Sqrt(max(radius*radius-dy*dy, 0))
+		for column := max(ceil(x-half), 0); column < s.side && float64(column) <= x+half; column++ {
+			do(row*s.side+column, float32(float64(column)-x), float32(dy))
+		}
+	}
+}
