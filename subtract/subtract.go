@@ -92,10 +92,6 @@ func (s *subtraction) register(context.Context) (err error) {
 		return err
 	}
 	s.Warnings = append(s.Warnings, s.Registration.Warnings...)
-	s.seeing = match.Seeing{Science: s.Analysis.FWHM, Reference: s.Reference.Analysis.FWHM * s.referencePixel()}
-	if s.KernelSize == 0 {
-		s.KernelSize = s.seeing.KernelSize()
-	}
 	return nil
 }
 
@@ -114,6 +110,10 @@ func (s *subtraction) resample(context.Context) (err error) {
 		return err
 	}
 	s.Aligned = s.aligned.Image
+	x, y := s.centre()
+	if s.seeing = match.SeeingAt(s.Analysis.PSF, s.aligned.PSF, x, y); s.KernelSize == 0 {
+		s.KernelSize = s.seeing.KernelSize()
+	}
 	s.maskReferenceDefects()
 	return nil
 }

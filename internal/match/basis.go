@@ -23,18 +23,16 @@ func newBasis(size int, seeing Seeing) *basis {
 	reach, prior := 3.2, 0.5
 	covered := -1.0 // the radius within which finer functions already span everything
 	for spacing := 1; ; spacing *= 2 {
-		// A tent must end inside the kernel.
-		limit := edge - float64(spacing-1)
-		last := reach+float64(2*spacing) > edge
+		last := reach+float64(spacing) > edge
 		if last {
-			reach = limit
+			reach = edge
 		}
-		b.addLevel(spacing, covered, min(reach, limit), prior)
+		b.addLevel(spacing, covered, reach, prior)
 		if last {
 			return b
 		}
 		covered = reach
-		reach = max(2*reach+0.5, min(3*math.Sqrt(math.Abs(seeing.blur())), 3*reach))
+		reach = max(2*reach+0.5, min(3*seeing.blurWidth(), 3*reach))
 		prior = max(prior/10, 0.01)
 	}
 }
@@ -54,14 +52,25 @@ func (b *basis) addLevel(spacing int, covered, reach, prior float64) {
 	}
 }
 
+// tent returns the function that falls from (x, y) to zero at spacing, cut off at the kernel's edge.
 func (b *basis) tent(x, y, spacing int) backend.BasisFunction {
-	var f backend.BasisFunction
-	radius, total := b.size/2, float32(spacing*spacing*spacing*spacing)
+	var (
+		f     backend.BasisFunction
+		total float32
+	)
+	radius := b.size / 2
 	for dy := 1 - spacing; dy < spacing; dy++ {
 		for dx := 1 - spacing; dx < spacing; dx++ {
-			f.Pixels = append(f.Pixels, int32((radius+y+dy)*b.size+radius+x+dx))
-			f.Values = append(f.Values, float32((spacing-max(dx, -dx))*(spacing-max(dy, -dy)))/total)
+			if (x+dx)*(x+dx)+(y+dy)*(y+dy) <= radius*(radius+1) {
+				value := float32((spacing - abs(dx)) * (spacing - abs(dy)))
+				f.Pixels = append(f.Pixels, int32((radius+y+dy)*b.size+radius+x+dx))
+				f.Values = append(f.Values, value)
+				total += value
+			}
 		}
+	}
+	for i := range f.Values {
+		f.Values[i] /= total
 	}
 	return f
 }

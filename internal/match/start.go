@@ -3,6 +3,9 @@ package match
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -22,73 +25,75 @@ const (
 // where it is harmless: it keeps the frequencies that the reference still holds and drops the rest.
 // noiseRatio is the reference's sky noise over the science's, on one flux scale.
 func scienceFilter(seeing Seeing, noiseRatio float64) *sky.Kernel {
-	if seeing.Science >= sharperBelow*seeing.Reference {
+	if !seeing.sharperThan(sharperBelow) {
 		return nil
 	}
 	size := min(2*(seeing.CoreRadius()+2)+1, seeing.KernelSize())
-	values := radialFilter(size, func(k2 float64) float64 { return passband(k2, seeing, noiseRatio) })
+	values := synthesise(size, func(kx, ky float64) float64 { return passband(seeing.blur().along(kx, ky), noiseRatio) })
 	return &sky.Kernel{Size: size, Width: 1, Height: 1, Terms: [][]float32{toFloat32(values, 1)}}
 }
 
-func passband(k2 float64, seeing Seeing, noiseRatio float64) float64 {
+// passband is the filter's response where the science's PSF passes exp(−damping/2) times what the
+// reference's does.
+func passband(damping, noiseRatio float64) float64 {
 	rho := max(noiseRatio, 1/maxSharpening)
-	return 1 / math.Sqrt(1+rho*rho*math.Exp(min(-seeing.blur()*k2, 200)))
+	return 1 / math.Sqrt(1+rho*rho*math.Exp(min(-damping, 200)))
 }
 
 // gaussianStart is the kernel, of unit sum, that would be right if both PSFs were Gaussian.
 func gaussianStart(size int, seeing Seeing, filtered bool, noiseRatio float64) []float64 {
-	blur := max(seeing.blur(), 0)
-	response := func(k2 float64) float64 { return math.Exp(-blur * k2 / 2) }
-	reach := seeing.CoreRadius() + 2
+	blur := seeing.blur()
+	_, greatest := blur.axes()
+	reach := int(math.Ceil(1 + 5*math.Sqrt(max(greatest, 0))))
 	if filtered {
-		response = func(k2 float64) float64 {
-			return passband(k2, seeing, noiseRatio) * math.Exp(min(-seeing.blur()*k2, 200)/2)
-		}
-	} else {
-		reach = int(math.Ceil(1 + 5*math.Sqrt(blur)))
+		reach = max(reach, seeing.CoreRadius()+2)
 	}
 	inner := min(2*reach+1, size)
-	core, kernel := radialFilter(inner, response), make([]float64, size*size)
+	core := synthesise(inner, func(kx, ky float64) float64 {
+		damping := blur.along(kx, ky)
+		if filtered {
+			return passband(damping, noiseRatio) * math.Exp(min(-damping, 200)/2)
+		}
+		return math.Exp(-max(damping, 0) / 2)
+	})
+	kernel := make([]float64, size*size)
 	for y, margin := 0, (size-inner)/2; y < inner; y++ {
 		copy(kernel[(y+margin)*size+margin:], core[y*inner:(y+1)*inner])
 	}
 	return kernel
 }
 
-// radialFilter returns the round filter of unit sum whose response at wavenumber² k2 (radians per
-// pixel) is proportional to response(k2), tapered over its outer half.
-func radialFilter(size int, response func(k2 float64) float64) []float64 {
+// synthesise returns the round filter of unit sum, tapered over its outer half, whose response at
+// (kx, ky) radians per pixel is proportional to response. That must be the same at (−kx, −ky).
+func synthesise(size int, response func(kx, ky float64) float64) []float64 {
 	const steps = 48
 	radius := size / 2
 	wavenumber := func(i int) float64 { return math.Pi * (float64(i) + 0.5) / steps }
-	cosines := make([][steps]float64, radius+1)
-	for d := range cosines {
+	sines, cosines := matrix(size, steps), matrix(size, steps)
+	for d := range size {
 		for i := range steps {
-			cosines[d][i] = math.Cos(wavenumber(i) * float64(d))
+			sines[d][i], cosines[d][i] = math.Sincos(wavenumber(i) * float64(d-radius))
 		}
 	}
-	alongX := make([][steps]float64, radius+1)
+	// The transform is along x and then y, of the parts of the response that are even and odd in each.
+	even, odd := matrix(size, steps), matrix(size, steps)
 	for j := range steps {
 		for i := range steps {
-			value := response(wavenumber(i)*wavenumber(i) + wavenumber(j)*wavenumber(j))
-			for d := range alongX {
-				alongX[d][j] += value * cosines[d][i]
+			above, below := response(wavenumber(i), wavenumber(j)), response(wavenumber(i), -wavenumber(j))
+			for x := range size {
+				even[x][j] += (above + below) * cosines[x][i]
+				odd[x][j] += (above - below) * sines[x][i]
 			}
 		}
 	}
-	filter, sum := make([]float64, size*size), 0.0
+	filter := make([]float64, size*size)
 	for i := range filter {
-		dx, dy := i%size-radius, i/size-radius
-		outward := 2*math.Hypot(float64(dx), float64(dy))/(float64(radius)+0.5) - 1
+		x, y := i%size, i/size
+		outward := 2*math.Hypot(float64(x-radius), float64(y-radius))/(float64(radius)+0.5) - 1
 		taper := 0.5 + 0.5*math.Cos(math.Pi*min(max(outward, 0), 1))
-		for j := range steps {
-			filter[i] += taper * alongX[max(dx, -dx)][j] * cosines[max(dy, -dy)][j]
-		}
-		sum += filter[i]
+		filter[i] = taper * (simd.Dot64(even[x], cosines[y]) - simd.Dot64(odd[x], sines[y]))
 	}
-	for i := range filter {
-		filter[i] /= sum
-	}
+	floats.Scale(1/floats.Sum(filter), filter)
 	return filter
 }
 
