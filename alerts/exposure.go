@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/zeebo/xxh3"
@@ -37,6 +38,8 @@ type exposure struct {
 	// pixels, even if this exposure has a WCS, since the next may not.
 	onSky bool
 	band  string
+
+	surveyVisits sync.Map // by *cache.Visit
 }
 
 func newExposure(in Input, from pixels, o *Options, now time.Time) *exposure {
@@ -170,3 +173,5 @@ func (e *exposure) tangentStep(x, y, dx, dy float64) (east, north float64) {
 }
 
 func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
+
+func (e *exposure) analysis() *sky.Analysis { return nil }

@@ -97,6 +97,10 @@ func newEncoder(format Format, o *Options) (encoder, error) {
 	switch format {
 	case JSON:
 		return jsonEncoder{o}, nil
+	case ZTF:
+		return newZTFEncoder(o)
+	case Rubin:
+		return newRubinEncoder(o)
 	default:
 		return newAvroEncoder(o)
 	}

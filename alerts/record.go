@@ -21,9 +21,12 @@ type source struct {
 	history  *cache.History
 
 	// Set by describe.
-	points  []cache.Point // of the history: the latest, up to and with this exposure's
-	alert   *Alert
+	points []cache.Point // of the history: the latest, up to and with this exposure's
+	alert  *Alert
+	// Set when a format first needs them.
 	cutouts *detect.Cutouts
+	own     entry
+	mean    meanPosition
 }
 
 // outcome is what recording an exposure leaves to be published.

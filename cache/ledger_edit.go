@@ -59,6 +59,9 @@ func (l *Ledger) Add(o *Object, point Point, at Position) {
 		return
 	}
 	o.Detections++
+	if v := l.visit; !v.Start.IsZero() && (o.FirstStart.IsZero() || v.Start.Before(o.FirstStart)) {
+		o.FirstStart, o.FirstDuration = v.Start, v.Duration
+	}
 	o.seen = l.now.Unix()
 	// Past a signal-to-noise of 30, the registration's error outweighs the centroid's.
 	weight := min(math.Pow(point.Flux/point.FluxErr, 2), 900)

@@ -63,9 +63,14 @@ type Object struct {
 	// object stays where it is.
 	Position   Position
 	Detections int
-	Points     int    // detections and forced measurements ever made, kept or not
-	Watch      string // its name on a watch list
-	State      []byte // of its triggers; the store does not read it
+	Points     int // detections and forced measurements ever made, kept or not
+	// FirstStart and FirstDuration are those of the earliest exposure with a detection and a time.
+	FirstStart    time.Time
+	FirstDuration time.Duration
+	Watch         string // its name on a watch list
+	State         []byte // of its triggers; the store does not read it
+	// Steps holds one for each replacement of a reference that was measured at the object.
+	Steps []Step
 
 	weight     float64
 	since      int   // the region's visit that made it
@@ -74,12 +79,24 @@ type Object struct {
 	added      bool  // whether the open ledger has given it a point
 }
 
+// Step is how much brighter an object is in a reference than in the one that it replaced.
+type Step struct {
+	From, To string  // the references' versions
+	Flux     float64 // in counts of their lineage's first reference
+}
+
 func (o *Object) layout(c *codec) {
 	integer(c, &o.ID)
 	o.Position.layout(c)
 	c.ints(&o.Detections, &o.Points, &o.since, &o.firstChunk)
 	integer(c, &o.seen)
+	c.time(&o.FirstStart)
+	integer(c, &o.FirstDuration)
 	c.singles(&o.weight)
+	each(c, &o.Steps, func(s *Step) {
+		c.strings(&s.From, &s.To)
+		c.singles(&s.Flux)
+	})
 	c.strings(&o.Watch)
 	c.bytes(&o.State)
 }

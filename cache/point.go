@@ -47,7 +47,7 @@ type Detection struct {
 	ReferenceFluxErr              float64
 	Chi2, FWHM, Elongation        float64
 	Reliability                   float64
-	BadPixels                     int
+	Pixels, BadPixels             int // in the fit, and in the central 5×5
 
 	// The nearest source of the reference: where, how many science pixels away, and how bright.
 	NearestRA, NearestDec, NearestDistance float64
@@ -64,7 +64,7 @@ func (p *Point) layout(c *codec) {
 		c.singles(&d.X, &d.Y, &d.XErr, &d.YErr, &d.RefX, &d.RefY, &d.RAErr, &d.DecErr, &d.RADecCov,
 			&d.ApertureFlux, &d.ApertureFluxErr, &d.ReferenceFluxErr, &d.Chi2, &d.FWHM, &d.Elongation, &d.Reliability,
 			&d.NearestDistance, &d.NearestFlux, &d.NearestFluxErr)
-		c.ints(&d.BadPixels)
+		c.ints(&d.Pixels, &d.BadPixels)
 	})
 	if p.Kind = Forced; p.Detection != nil {
 		p.Kind = Detected
