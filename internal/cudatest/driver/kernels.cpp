@@ -15,6 +15,8 @@
 using std::max;
 using std::min;
 
+static float __fmul_rn(float a, float b) { return a * b; }
+
 #include "kernels.cu"
 
 namespace {

@@ -13,16 +13,19 @@ struct Footing {
   int pixel, weights;
 };
 
-// locate interpolates one coordinate of the warp. A float would not resolve a phase across a frame.
+// locate interpolates one coordinate of the warp: in double down a cell's sides, and then in float
+// along the line between them. That is how the CPU rounds, and one phase shows on a bright star.
 ROUTINE Footing locate(Global<const double> nodes, int columns, int rows, int x, int y, int extent) {
   const int left = x / WARP_STEP, right = min(left + 1, columns - 1);
   const int top = y / WARP_STEP * columns, bottom = min(y / WARP_STEP + 1, rows - 1) * columns;
-  const double across = x % WARP_STEP * (1.0 / WARP_STEP), down = y % WARP_STEP * (1.0 / WARP_STEP);
+  const double down = y % WARP_STEP * (1.0 / WARP_STEP);
   const double near = nodes[top + left] + down * (nodes[bottom + left] - nodes[top + left]);
   const double far = nodes[top + right] + down * (nodes[bottom + right] - nodes[top + right]);
+  const double corner = floor(fmin(near, far));
+  const float start = (near - corner) * SINC_PHASES, step = (far - near) * (SINC_PHASES / WARP_STEP);
+  const double position = corner + rintf(start + __fmul_rn(x % WARP_STEP, step)) * (1.0 / SINC_PHASES);
   // Farther out than this, every tap reads the edge.
-  const double shifted = fmin(fmax(near + across * (far - near) + SINC_TAPS, 0.0), extent + 2.0 * SINC_TAPS);
-  const long long phases = shifted * SINC_PHASES + 0.5;
+  const long long phases = fmin(fmax(position + SINC_TAPS, 0.0), extent + 2.0 * SINC_TAPS) * SINC_PHASES;
   return {int(phases / SINC_PHASES) - SINC_TAPS - (SINC_TAPS / 2 - 1), int(phases % SINC_PHASES) * SINC_TAPS};
 }
 
