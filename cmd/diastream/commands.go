@@ -24,7 +24,7 @@ type commands struct {
 
 	// Fit fitCmd `cmd:"" group:"check" help:"Fit one kernel to an aligned pair, as the paper does."`
 
-	// Simulate simulateCmd `cmd:"" group:"check" help:"Write simulated frames with known changes."`
+	Simulate simulateCmd `cmd:"" group:"check" help:"Write simulated frames with known changes."`
 
 	// Validate validateCmd `cmd:"" group:"check" help:"Rerun the accuracy tables."`
 
