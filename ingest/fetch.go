@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/sha256"
+	"crypto/tls"
 	"encoding/hex"
 	"errors"
 	"fmt"
@@ -33,6 +34,8 @@ type FetchOptions struct {
 	Hosts   []string
 	Buckets []string
 	S3      S3Options
+	// TLS, if set, is for HTTPS and S3: to trust a private authority, say.
+	TLS *tls.Config
 
 	MaxBytes int64         // in one file; 2 GiB if 0
 	Timeout  time.Duration // for one download; 2 minutes if 0
@@ -64,6 +67,7 @@ func NewFetcher(o FetchOptions) (*Fetcher, error) {
 	}
 	transport := &http.Transport{
 		Proxy:                 http.ProxyFromEnvironment,
+		TLSClientConfig:       o.TLS,
 		DisableCompression:    true, // gzip is recognised by content, under its own limit
 		ResponseHeaderTimeout: 30 * time.Second,
 		IdleConnTimeout:       90 * time.Second,

@@ -31,7 +31,7 @@ func (f *Fetcher) openFile(path string) (*source, error) {
 			return nil, fileError(resolveErr)
 		}
 	}
-	return nil, fmt.Errorf("%w: it is outside the allowed folders", ErrNotAllowed)
+	return nil, fmt.Errorf("%w: it is outside the folders that the worker allows", ErrNotAllowed)
 }
 
 func (f *Fetcher) folders() []string {

@@ -3,6 +3,7 @@ package ingest
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -73,6 +74,9 @@ func requestError(err error) error {
 	}
 	if errors.Is(err, ErrNotAllowed) || errors.Is(err, ErrNotFound) {
 		return err
+	}
+	if _, untrusted := errors.AsType[*tls.CertificateVerificationError](err); untrusted {
+		return fmt.Errorf("%w: %w", ErrNotAllowed, err)
 	}
 	return fmt.Errorf("%w: %w", ErrUnavailable, err)
 }

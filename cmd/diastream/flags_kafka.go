@@ -25,9 +25,9 @@ type kafkaFlags struct {
 	KafkaPasswordFile string         `help:"File that holds the password." placeholder:"FILE"`
 	KafkaTLS          tlsFlags       `embed:"" prefix:"kafka-"`
 	KafkaCompression  string         `help:"Compression of what is published: ${enum}." enum:"none,gzip,snappy,lz4,zstd" default:"none"`
-	TopicPrefix       string         `help:"Start of the names of the topics and of the consumer group." default:"diastream" placeholder:"NAME"`
+	TopicPrefix       string         `help:"Start of the names of the topics and of the consumer group." default:"diastream"`
 	Partitions        int            `help:"Partitions of the exposure topic, if it has to be created: the most workers that can have work." default:"12"`
-	MaxMessage        settings.Bytes `help:"Largest exposure message." default:"32MiB" placeholder:"SIZE"`
+	MaxMessage        settings.Bytes `help:"Largest exposure message." default:"32MiB"`
 }
 
 func (f *kafkaFlags) embedded() bool { return len(f.Kafka) == 0 }

@@ -10,7 +10,7 @@ import (
 
 // alertFlags say how detections become alerts.
 type alertFlags struct {
-	ObjectPrefix string  `help:"Three capital letters that start the name of each object." default:"DIA" placeholder:"ABC"`
+	ObjectPrefix string  `help:"Three capital letters that start the name of each object." default:"DIA"`
 	History      int     `help:"Latest points of its object that an alert carries." default:"200"`
 	MatchRadius  float64 `help:"Farthest that a detection lies from its object, in pixels. By default 0.65 of the FWHM, and at least 1.5." placeholder:"PIXELS"`
 }
@@ -21,9 +21,9 @@ func (f *alertFlags) alertOptions(threads int) (alerts.Options, error) {
 
 // formatFlags say in which forms alerts are published, and where.
 type formatFlags struct {
-	Formats    []alerts.Format   `help:"Formats to publish, each on a topic of its own: avro, json, ztf, rubin." default:"avro" placeholder:"FORMAT"`
-	ZTFTopic   string            `name:"ztf-topic" help:"What comes before _YYYYMMDD_programid1 in the topics of ZTF's format." default:"ztf" placeholder:"NAME"`
-	RubinTopic string            `help:"Topic of Rubin's format." default:"lsst-alerts-v11" placeholder:"NAME"`
+	Formats    []alerts.Format   `help:"Formats to publish, each on a topic of its own: avro, json, ztf, rubin." default:"avro"`
+	ZTFTopic   string            `name:"ztf-topic" help:"What comes before _YYYYMMDD_programid1 in the topics of ZTF's format." default:"ztf"`
+	RubinTopic string            `help:"Topic of Rubin's format." default:"lsst-alerts-v11"`
 	Bands      map[string]string `type:"yaml" help:"The band (u, g, r, i, z or y) that a filter counts as in those two formats, such as {V: g, clear: r}." placeholder:"YAML"`
 }
 

@@ -18,10 +18,11 @@ type sourceFlags struct {
 	AllowFolder []string       `help:"Folders that messages may point into. With the embedded broker, submit adds those of its files." placeholder:"DIR"`
 	AllowHost   []string       `help:"Web servers that messages may point to, as HOST or HOST:PORT." placeholder:"HOST"`
 	AllowBucket []string       `help:"S3 buckets that messages may point into." placeholder:"NAME"`
-	MaxFile     settings.Bytes `help:"Largest file, packed or unpacked." default:"2GiB" placeholder:"SIZE"`
+	SourceCA    string         `help:"Certificate authorities to trust for HTTPS and S3, in PEM. By default the system's." placeholder:"FILE"`
+	MaxFile     settings.Bytes `help:"Largest file, packed or unpacked." default:"2GiB"`
 
-	S3Endpoint      string `name:"s3-endpoint" help:"The object store." default:"https://s3.amazonaws.com" placeholder:"URL"`
-	S3Region        string `name:"s3-region" help:"Its region." default:"us-east-1" placeholder:"NAME"`
+	S3Endpoint      string `name:"s3-endpoint" help:"The object store." default:"https://s3.amazonaws.com"`
+	S3Region        string `name:"s3-region" help:"Its region." default:"us-east-1"`
 	S3AccessKey     string `name:"s3-access-key" help:"Access key. Without one, requests are anonymous." placeholder:"ID"`
 	S3SecretKey     string `name:"s3-secret-key" help:"Secret key. Set its variable or use its file: a flag shows in the list of processes." placeholder:"SECRET"`
 	S3SecretKeyFile string `name:"s3-secret-key-file" help:"File that holds the secret key." placeholder:"FILE"`
@@ -31,12 +32,16 @@ type sourceFlags struct {
 // fetchOptions allows the folders of the flags, and any that more returns.
 func (f *sourceFlags) fetchOptions(more func() []string) (ingest.FetchOptions, error) {
 	key, err := secret("s3-secret-key", f.S3SecretKey, f.S3SecretKeyFile)
-	if err == nil && (key == "") != (f.S3AccessKey == "") {
-		err = usagef("--s3-access-key and the secret key go together")
+	if err != nil {
+		return ingest.FetchOptions{}, err
 	}
+	if (key == "") != (f.S3AccessKey == "") {
+		return ingest.FetchOptions{}, usagef("--s3-access-key and the secret key go together")
+	}
+	trust, err := tlsFlags{CA: f.SourceCA}.config("source")
 	return ingest.FetchOptions{
 		Folders: func() []string { return slices.Concat(f.AllowFolder, more()) },
-		Hosts:   f.AllowHost, Buckets: f.AllowBucket, MaxBytes: int64(f.MaxFile),
+		Hosts:   f.AllowHost, Buckets: f.AllowBucket, MaxBytes: int64(f.MaxFile), TLS: trust,
 		S3: ingest.S3Options{
 			Endpoint: f.S3Endpoint, Region: f.S3Region,
 			AccessKey: f.S3AccessKey, SecretKey: key, SessionToken: f.S3SessionToken,

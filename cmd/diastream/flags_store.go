@@ -17,7 +17,7 @@ import (
 
 // dataFlags names the folder of the embedded services.
 type dataFlags struct {
-	Data string `help:"Folder of the embedded broker and store, which serve where --kafka or --redis is not given." default:"diastream-data" placeholder:"DIR"`
+	Data string `help:"Folder of the embedded broker and store, which serve where --kafka or --redis is not given." default:"diastream-data"`
 }
 
 func (f dataFlags) brokerDir() string { return filepath.Join(f.Data, "broker") }
@@ -43,7 +43,7 @@ type redisFlags struct {
 	RedisSentinelUser         string   `help:"ACL user of the sentinels." placeholder:"NAME"`
 	RedisSentinelPassword     string   `help:"Password of the sentinels." placeholder:"SECRET"`
 	RedisSentinelPasswordFile string   `help:"File that holds the sentinels' password." placeholder:"FILE"`
-	RedisPrefix               string   `help:"Start of every key's name." default:"diastream:" placeholder:"TEXT"`
+	RedisPrefix               string   `help:"Start of every key's name." default:"diastream:"`
 	RedisTLS                  tlsFlags `embed:"" prefix:"redis-"`
 }
 

@@ -47,8 +47,8 @@ type retentionFlags struct {
 // workerFlags bound what a worker takes on.
 type workerFlags struct {
 	Parallel        int            `help:"Exposures subtracted at once. By default a quarter of the cores, and at least 2." placeholder:"N"`
-	Memory          settings.Bytes `help:"Memory for the exposures in flight. Others wait in Kafka." default:"4GiB" placeholder:"SIZE"`
-	ReferenceMemory settings.Bytes `help:"Memory for recently used references." default:"1GiB" placeholder:"SIZE"`
+	Memory          settings.Bytes `help:"Memory for the exposures in flight. Others wait in Kafka." default:"4GiB"`
+	ReferenceMemory settings.Bytes `help:"Memory for recently used references." default:"1GiB"`
 	Deadline        time.Duration  `help:"Longest that one stage of an exposure may take, outages apart." default:"5m"`
 	Patience        time.Duration  `help:"How long to wait for a folder, web server or object store that is away." default:"15m"`
 	Drain           time.Duration  `help:"How long the exposures in hand get to finish, after SIGTERM." default:"25s"`
