@@ -139,3 +139,23 @@ func (n *Night) Exposure(i int) *Frame {
 	f.readOut()
 	return f
 }
+
+// Changes returns each event, in order, as it appears in one of the night's exposures. Its SNR
+// counts the noise of the pixels as they were read out.
+func (n *Night) Changes(f *Frame) []Change {
+	changes := make([]Change, len(n.Events))
+	for i, e := range n.Events {
+		c := Change{Host: "star"}
+		if e.Kind == Supernova {
+			c.Host = "galaxy"
+		}
+		c.X, c.Y = f.FromField(e.X, e.Y)
+		refX, refY := n.Reference.FromField(e.X, e.Y)
+		scale := f.ScaleAt(c.X, c.Y) / n.scene.Reference.Scale
+		c.Flux = e.ChangeAt(sky.MJD(f.Midpoint())) * scale
+		c.SNR = math.Abs(c.Flux) / max(math.Hypot(f.leastError(c.X, c.Y, 0), scale*n.Reference.leastError(refX, refY, 0)), 1e-3)
+		c.Spoilt = !f.near(c.X, c.Y, f.Camera.FWHM) || f.spoils(c.X, c.Y) || n.Reference.spoils(refX, refY)
+		changes[i] = c
+	}
+	return changes
+}

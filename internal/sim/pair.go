@@ -117,8 +117,9 @@ func (f *Frame) leastError(x, y, flux float64) float64 {
 	var information float64
 	profile := f.Profile(x, y)
 	f.eachNear(x, y, 2.5*f.Camera.FWHM, func(dx, dy, counts float64) {
-		share := profile(dx, dy)
-		information += share * share / max(f.VarianceOf(counts+flux*share), 1e-9)
+		if share := profile(dx, dy); !math.IsNaN(counts) {
+			information += share * share / max(f.VarianceOf(counts+flux*share), 1e-9)
+		}
 	})
 	return 1 / math.Sqrt(information)
 }
