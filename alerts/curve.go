@@ -34,16 +34,23 @@ func LightCurve(h *cache.History) []Sample { return lightCurve(&h.Object, h.Poin
 
 // epoch is the samples that were measured against one reference.
 type epoch struct {
-	reference, series string
-	fluxes            []float64
-	level             float64 // the reference's flux at the object
+	reference string
+	series    *series
+	fluxes    []float64 // of the reference at the object
+	level     float64   // their median
+	shift     float64   // how much brighter the object is in this reference than the baseline
 }
 
-func lightCurve(_ *cache.Object, points []cache.Point) []Sample {
-	samples := make([]Sample, len(points))
-	epochOf := make([]*epoch, len(points))
+type series struct {
+	name                string
+	zeroPoints          []float64
+	baseline, zeroPoint float64
+	latest              *epoch // of those whose shift is known
+}
+
+func lightCurve(o *cache.Object, points []cache.Point) []Sample {
+	samples, epochOf := make([]Sample, len(points)), make([]*epoch, len(points))
 	var epochs []*epoch
-	zeroPoints := map[string][]float64{}
 	for i := range points {
 		p, v := &points[i], points[i].Visit
 		unit := v.Unit / p.Scale
@@ -51,33 +58,80 @@ func lightCurve(_ *cache.Object, points []cache.Point) []Sample {
 			Point: p, MJD: v.MJD(), Series: v.Lineage, Change: p.Flux * unit, ChangeErr: p.FluxErr * unit,
 			Usable: !p.Suspect && v.Fault == "" && p.FluxErr*unit > 0,
 		}
-		k := slices.IndexFunc(epochs, func(e *epoch) bool { return e.reference == v.Reference && e.series == v.Lineage })
-		if k < 0 {
-			k, epochs = len(epochs), append(epochs, &epoch{reference: v.Reference, series: v.Lineage})
-		}
-		if epochOf[i] = epochs[k]; v.Fault == "" {
-			epochs[k].fluxes = append(epochs[k].fluxes, p.ReferenceFlux*unit)
-			zeroPoints[v.Lineage] = append(zeroPoints[v.Lineage], v.ZeroPoint-2.5*math.Log10(v.Scale/v.Unit))
+		e := epochFor(&epochs, v)
+		if epochOf[i] = e; v.Fault == "" {
+			e.series.zeroPoints = append(e.series.zeroPoints, v.ZeroPoint-2.5*math.Log10(v.Scale/v.Unit))
+			if p.Kind != cache.Limit {
+				e.fluxes = append(e.fluxes, p.ReferenceFlux*unit)
+			}
 		}
 	}
-	type scale struct{ baseline, zeroPoint float64 }
-	scales := map[string]scale{}
 	for _, e := range epochs {
-		e.level = median(e.fluxes)
-		if s, known := scales[e.series]; !known {
-			scales[e.series] = scale{e.level, median(zeroPoints[e.series])}
-		} else if math.IsNaN(s.baseline) {
-			scales[e.series] = scale{e.level, s.zeroPoint}
-		}
+		e.series.join(e, o.Steps)
 	}
-	for i := range samples {
-		s, scale := &samples[i], scales[samples[i].Series]
-		s.Baseline, s.ZeroPoint = scale.baseline, scale.zeroPoint
-		if shift := epochOf[i].level - scale.baseline; !math.IsNaN(shift) {
-			s.Change += shift
-		}
+	for i, e := range epochOf {
+		s := &samples[i]
+		s.Change, s.Baseline, s.ZeroPoint = s.Change+e.shift, e.series.baseline, e.series.zeroPoint
 	}
 	return samples
+}
+
+// epochFor returns a visit's epoch, adding it to the list if it is new.
+func epochFor(epochs *[]*epoch, v *cache.Visit) *epoch {
+	var line *series
+	for _, e := range *epochs {
+		if e.series.name == v.Lineage {
+			if line = e.series; e.reference == v.Reference {
+				return e
+			}
+		}
+	}
+	if line == nil {
+		line = &series{name: v.Lineage, baseline: math.NaN(), zeroPoint: math.NaN()}
+	}
+	e := &epoch{reference: v.Reference, series: line}
+	*epochs = append(*epochs, e)
+	return e
+}
+
+// join puts an epoch on the level of the one before it.
+func (s *series) join(e *epoch, steps []cache.Step) {
+	if s.zeroPoints != nil {
+		s.zeroPoint, s.zeroPoints = median(s.zeroPoints), nil
+	}
+	if len(e.fluxes) == 0 {
+		return
+	}
+	e.level = median(e.fluxes)
+	if before := s.latest; before == nil {
+		s.baseline = e.level
+	} else if step, measured := stepBetween(before.reference, e.reference, steps); measured {
+		e.shift = before.shift + step
+	} else if e.shift = before.shift; finite(e.level - before.level) {
+		// The object was found while the reference was being replaced. This is right for a lone star.
+		e.shift += e.level - before.level
+	}
+	s.latest = e
+}
+
+// stepBetween adds up the steps from one reference to another, in either direction.
+func stepBetween(from, to string, steps []cache.Step) (flux float64, measured bool) {
+	levels := map[string]float64{from: 0}
+	for range steps { // each pass reaches at least one more
+		for _, step := range steps {
+			before, hasBefore := levels[step.From]
+			after, hasAfter := levels[step.To]
+			if hasBefore && !hasAfter {
+				levels[step.To] = before + step.Flux
+			} else if hasAfter && !hasBefore {
+				levels[step.From] = after - step.Flux
+			}
+		}
+		if flux, measured = levels[to]; measured {
+			break
+		}
+	}
+	return flux, measured
 }
 
 // median returns that of the values that are known, which it reorders, or NaN.

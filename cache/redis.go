@@ -28,6 +28,10 @@ type RedisOptions struct {
 	SentinelUsername, SentinelPassword string
 	TLS                                *tls.Config // nil for plain TCP
 
+	// Replicas is how many replicas must have a change before it counts as made, so that a
+	// failover loses none. It is not for a cluster.
+	Replicas int
+
 	// Prefix starts the name of every key. The default is "diastream:".
 	Prefix string
 }
@@ -38,10 +42,11 @@ const evictable = 20 * 365 * 24 * time.Hour
 
 // redisStorage keeps a shelf in a hash. No command names two keys, so it suits a cluster.
 type redisStorage struct {
-	client redis.UniversalClient
-	prefix string
-	where  string
-	lease  time.Duration
+	client   redis.UniversalClient
+	prefix   string
+	where    string
+	lease    time.Duration
+	replicas int
 }
 
 func dialRedis(o RedisOptions) (*redisStorage, error) {
@@ -51,6 +56,8 @@ func dialRedis(o RedisOptions) (*redisStorage, error) {
 		return nil, errors.New("no Redis address")
 	case cluster && o.MasterName != "":
 		return nil, errors.New("a Redis cluster has no Sentinel master name")
+	case cluster && o.Replicas > 0:
+		return nil, errors.New("waiting for replicas works with one server or Sentinel, not with a cluster")
 	case cluster && o.DB != 0:
 		return nil, fmt.Errorf("a Redis cluster has only database 0, not %d", o.DB)
 	}
@@ -63,7 +70,7 @@ func dialRedis(o RedisOptions) (*redisStorage, error) {
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 	return &redisStorage{
-		client: client, prefix: cmp.Or(o.Prefix, "diastream:"), where: strings.Join(o.Addrs, ","), lease: lease,
+		client: client, prefix: cmp.Or(o.Prefix, "diastream:"), where: strings.Join(o.Addrs, ","), lease: lease, replicas: o.Replicas,
 	}, nil
 }
 
@@ -75,6 +82,8 @@ func (r *redisStorage) fault(ctx context.Context, err error) error {
 		return nil
 	case ctx.Err() != nil:
 		return fmt.Errorf("%w: Redis at %s: %w", ErrUnavailable, r.where, ctx.Err())
+	case redis.HasErrorPrefix(err, "MOVED"):
+		return fmt.Errorf("%w: Redis at %s is a node of a cluster, and must be named as one: %w", ErrUnavailable, r.where, err)
 	case strings.Contains(err.Error(), "WRONGTYPE"):
 		return fmt.Errorf("%w: Redis at %s: %w", ErrCorrupt, r.where, err)
 	}
@@ -130,13 +139,7 @@ func (r *redisStorage) shelves(ctx context.Context, prefix string) ([]string, er
 		}
 		return keys.Err()
 	}
-	var err error
-	switch client := r.client.(type) {
-	case *redis.ClusterClient:
-		err = client.ForEachMaster(ctx, scan)
-	case *redis.Client:
-		err = scan(ctx, client)
-	}
+	err := r.onMasters(ctx, scan)
 	slices.Sort(found) // SCAN may repeat a key
 	return slices.Compact(found), r.fault(ctx, err)
 }
@@ -165,3 +168,32 @@ func (r *redisStorage) ping(ctx context.Context) error {
 }
 
 func (r *redisStorage) close() error { return r.client.Close() }
+
+// advise reads the server's settings from INFO, which hosted services allow where CONFIG is denied.
+func (r *redisStorage) advise(ctx context.Context) (advice []string) {
+	var mu sync.Mutex
+	_ = r.onMasters(ctx, func(ctx context.Context, node *redis.Client) error {
+		info := node.InfoMap(ctx)
+		mu.Lock()
+		defer mu.Unlock()
+		if policy := info.Item("Memory", "maxmemory_policy"); strings.HasPrefix(policy, "allkeys") {
+			advice = append(advice, "Redis has maxmemory-policy "+policy+", and so may evict histories; set volatile-lru")
+		}
+		if info.Item("Persistence", "aof_enabled") == "0" {
+			advice = append(advice, "Redis has appendonly no, and so loses recent histories if it is killed; set appendonly yes")
+		}
+		return nil
+	})
+	slices.Sort(advice)
+	return slices.Compact(advice)
+}
+
+func (r *redisStorage) onMasters(ctx context.Context, do func(context.Context, *redis.Client) error) error {
+	switch client := r.client.(type) {
+	case *redis.ClusterClient:
+		return client.ForEachMaster(ctx, do)
+	case *redis.Client:
+		return do(ctx, client)
+	}
+	return fmt.Errorf("no way to list the servers of a %T", r.client)
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	mathrand "math/rand/v2"
 	"time"
 
@@ -17,12 +18,15 @@ const (
 	lease      = 10 * time.Second
 	lockPrefix = "!"
 
-	// lockScript takes the holder's token and the lease in milliseconds.
+	replicaPatience = 2 * time.Second
+
+	// lockScript takes the holder's token and the lease in milliseconds. A lease that ends far in
+	// the future is from a server whose clock was ahead, and does not count.
 	lockScript = `
 local clock = redis.call('TIME')
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local lock = redis.call('HMGET', KEYS[1], '!holder', '!until')
-if lock[1] and lock[1] ~= ARGV[1] and math.abs(tonumber(lock[2]) - now - ARGV[2] / 2) <= ARGV[2] / 2 then
+if lock[1] and lock[1] ~= ARGV[1] and tonumber(lock[2]) > now and tonumber(lock[2]) < now + 2 * ARGV[2] then
 	return 0
 end
 redis.call('HSET', KEYS[1], '!holder', ARGV[1], '!until', string.format('%.0f', now + ARGV[2]))
@@ -64,7 +68,7 @@ func (r *redisStorage) update(ctx context.Context, shelves []string, edit func(r
 	for _, c := range changes {
 		arguments[c.shelf] = append(arguments[c.shelf], c.name, c.value)
 	}
-	committed, err = r.onEach(ctx, commitScript, shelves, token, func(shelf string) []any { return arguments[shelf] })
+	committed, err = r.onEach(ctx, commitScript, shelves, token, r.replicas, func(shelf string) []any { return arguments[shelf] })
 	if err == nil && !committed {
 		err = r.fault(ctx, errors.New("another worker took over the update"))
 	}
@@ -75,7 +79,7 @@ func (r *redisStorage) update(ctx context.Context, shelves []string, edit func(r
 func (r *redisStorage) acquire(ctx context.Context, shelves []string, token string) error {
 	start := time.Now()
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
-		all, err := r.onEach(ctx, lockScript, shelves, token, func(string) []any { return []any{r.lease.Milliseconds()} })
+		all, err := r.onEach(ctx, lockScript, shelves, token, 0, func(string) []any { return []any{r.lease.Milliseconds()} })
 		if all || err != nil {
 			return err
 		}
@@ -95,19 +99,28 @@ func (r *redisStorage) acquire(ctx context.Context, shelves []string, token stri
 func (r *redisStorage) release(ctx context.Context, shelves []string, token string) {
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 	defer cancel()
-	_, _ = r.onEach(ctx, commitScript, shelves, token, func(string) []any { return nil })
+	_, _ = r.onEach(ctx, commitScript, shelves, token, 0, func(string) []any { return nil })
 }
 
 // onEach runs a script on every shelf in one round trip, and reports whether all returned 1.
 // It sends the script's text, since a server that restarted or took over would not know its hash.
-func (r *redisStorage) onEach(ctx context.Context, script string, shelves []string, token string, arguments func(shelf string) []any) (bool, error) {
+func (r *redisStorage) onEach(ctx context.Context, script string, shelves []string, token string, replicas int, arguments func(shelf string) []any) (bool, error) {
 	pipe := r.client.Pipeline()
 	replies := make([]*redis.Cmd, len(shelves))
 	for i, shelf := range shelves {
 		replies[i] = pipe.Eval(ctx, script, []string{r.prefix + shelf}, append([]any{token}, arguments(shelf)...)...)
 	}
+	var copies *redis.Cmd
+	if replicas > 0 {
+		copies = pipe.Do(ctx, "WAIT", replicas, replicaPatience.Milliseconds())
+	}
 	if _, err := pipe.Exec(ctx); err != nil {
 		return false, r.fault(ctx, err)
+	}
+	if copies != nil {
+		if n, _ := copies.Int(); n < replicas {
+			return false, r.fault(ctx, fmt.Errorf("%d of %d replicas have the change", n, replicas))
+		}
 	}
 	for _, reply := range replies {
 		if reply.Val() != int64(1) {

@@ -25,7 +25,7 @@ func (s *Store) AddReference(ctx context.Context, ref *sky.Reference, origin str
 	}
 	var err error
 	if info.Version, info.Bytes, err = s.writePixels(ctx, info.shelf, ref); err == nil {
-		info.Lineage, err = s.lineage(ctx, ref, info.Version)
+		err = s.tie(ctx, ref, &info)
 	}
 	if err != nil {
 		s.discard(ctx, info.shelf)

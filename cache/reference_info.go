@@ -23,6 +23,8 @@ type ReferenceInfo struct {
 	Footprint     *Footprint // nil with no WCS
 
 	Lineage Lineage
+	// Warnings is set only by [Store.AddReference].
+	Warnings []string
 
 	exposureID string
 	shelf      string // of the pixels; no other reference or reload ever uses it

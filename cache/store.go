@@ -26,6 +26,9 @@ type Options struct {
 	// Reload prepares a reference anew from the origin that it was added with. It is called when
 	// the stored pixels were evicted or are corrupt. If it is nil, those are errors.
 	Reload func(ctx context.Context, origin string, key sky.Key) (*sky.Reference, error)
+	// Tie subtracts a reference from the one that is to replace it. If it is nil or fails, the
+	// replacement starts a new [Lineage].
+	Tie func(ctx context.Context, next, old *sky.Reference) (Tie, error)
 	// Retention says how long objects and points are kept.
 	Retention Retention
 	// NoSync stops an embedded store from waiting for the disk. It suits a store that is thrown
@@ -98,6 +101,15 @@ func newStore(references, objects storage, o Options) *Store {
 
 // Ping reports whether the store answers.
 func (s *Store) Ping(ctx context.Context) error { return s.references.ping(ctx) }
+
+// Advice returns a line for each setting of the Redis servers that puts the histories at risk.
+// It is empty for an embedded store, and for servers that do not say.
+func (s *Store) Advice(ctx context.Context) []string {
+	if server, ok := s.objects.(*redisStorage); ok {
+		return server.advise(ctx)
+	}
+	return nil
+}
 
 // Close releases the store's connections.
 func (s *Store) Close() error {
