@@ -19,6 +19,7 @@ import (
 type pixels interface {
 	Forced(x, y float64) (detect.Candidate, bool)
 	LimitAt(x, y float64) (float64, bool)
+	ScaleAt(x, y float64) float64
 	Cutouts(x, y float64, size int) detect.Cutouts
 	ToReference(x, y float64) (float64, float64)
 	FromReference(x, y float64) (float64, float64)
@@ -66,6 +67,9 @@ func newExposure(in Input, from pixels, o *Options, now time.Time) *exposure {
 		Reference: in.Reference.Version, Lineage: in.Reference.Lineage.Name, Unit: in.Reference.Lineage.Unit,
 		ZeroPoint: c.ZeroPoint, ZeroPointErr: c.ZeroPointErr, Scale: c.Scale, FWHM: c.FWHM,
 		Sky: math.NaN(), SkyNoise: c.SkyNoise, LimitingFlux: c.LimitingFlux, Fault: c.Fault, Depth: e.depth(),
+	}
+	if c.Analysis != nil && c.Analysis.Background != nil {
+		e.visit.Sky = c.Analysis.Background.At(e.width/2, e.height/2)
 	}
 	if science.ID == "" {
 		e.visit.ExposureID = contentID(science)
@@ -136,8 +140,6 @@ func (e *exposure) margin() float64 {
 	return diagonal * (0.03 + 2*e.radius/math.Hypot(e.width, e.height))
 }
 
-func (e *exposure) scaleAt(_, _ float64) float64 { return e.Catalog.Scale }
-
 // surveyLack names what both surveys' formats need and the exposure does not have, or is "".
 func (e *exposure) surveyLack(bands string) string {
 	_, _, hasSky := e.ToSky(e.width/2, e.height/2)
@@ -173,5 +175,3 @@ func (e *exposure) tangentStep(x, y, dx, dy float64) (east, north float64) {
 }
 
 func finite(v float64) bool { return !math.IsNaN(v) && !math.IsInf(v, 0) }
-
-func (e *exposure) analysis() *sky.Analysis { return nil }

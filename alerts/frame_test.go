@@ -52,7 +52,7 @@ func newFrame(n int, wcs *sky.WCS) *frame {
 
 func (f *frame) candidate(x, y, flux float64) detect.Candidate {
 	c := detect.Candidate{
-		X: x, Y: y, Flux: flux, FluxErr: 20, SNR: flux / 20, XErr: 0.1, YErr: 0.2, Chi2: 1.1,
+		X: x, Y: y, Flux: flux, FluxErr: 20, SNR: flux / 20, XErr: 0.1, YErr: 0.2, Chi2: 1.1, Pixels: 103,
 		Covariance: [3][3]float64{{400, 0.01, 0.02}, {0.01, 0.01, 0.003}, {0.02, 0.003, 0.04}},
 		RAErr:      0.1 * pixelScale, DecErr: 0.2 * pixelScale, RADecCov: -0.003 * pixelScale * pixelScale,
 		ApertureFlux: 1.02 * flux, ApertureFluxErr: 50, ReferenceFlux: f.referenceFlux, ReferenceFluxErr: 5,

@@ -116,7 +116,7 @@ func (f *field) measure() (forced int) {
 func (e *exposure) pointOf(c *detect.Candidate) cache.Point {
 	return cache.Point{
 		Visit: &e.visit, Kind: cache.Forced, Suspect: c.Forced && len(c.Flags) > 0,
-		Flux: c.Flux, FluxErr: c.FluxErr, ReferenceFlux: c.ReferenceFlux, Scale: e.scaleAt(c.X, c.Y),
+		Flux: c.Flux, FluxErr: c.FluxErr, ReferenceFlux: c.ReferenceFlux, Scale: e.ScaleAt(c.X, c.Y),
 	}
 }
 
@@ -131,7 +131,7 @@ func (s *source) point() cache.Point {
 		AlertID: s.id, X: s.X, Y: s.Y, XErr: s.XErr, YErr: s.YErr, RefX: s.RefX, RefY: s.RefY,
 		RA: s.RA, Dec: s.Dec, RAErr: s.RAErr, DecErr: s.DecErr, RADecCov: s.RADecCov,
 		ApertureFlux: s.ApertureFlux, ApertureFluxErr: s.ApertureFluxErr, ReferenceFluxErr: s.ReferenceFluxErr,
-		Chi2: s.Chi2, FWHM: s.FWHM, Elongation: s.Elongation, Reliability: s.Reliability, BadPixels: s.BadPixels,
+		Chi2: s.Chi2, FWHM: s.FWHM, Elongation: s.Elongation, Reliability: s.Reliability, Pixels: s.Pixels, BadPixels: s.BadPixels,
 		NearestRA: nearest.RA, NearestDec: nearest.Dec, NearestDistance: nearest.Distance,
 		NearestFlux: nearest.Flux, NearestFluxErr: nearest.FluxErr,
 	}

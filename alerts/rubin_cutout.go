@@ -23,7 +23,7 @@ func (s *source) rubinCutouts() (files [3][]byte, err error) {
 	size := rubinCutoutSize(e.visit.FWHM)
 	c := e.Cutouts(s.X, s.Y, size)
 	x, y := math.Round(s.X), math.Round(s.Y)
-	science, reference := e.analysis(), e.Catalog.Reference.Analysis
+	science, reference := e.Catalog.Analysis, e.Catalog.Reference.Analysis
 	unit := s.own.visit.nanojanskys
 	planes := [3]struct {
 		image, variance, psf *sky.Image

@@ -162,7 +162,7 @@ func TestRubinPacket(t *testing.T) {
 	expect(t, "diaSource", packet["diaSource"], record{
 		"midpointMjdTai": 60748.25 + (15+37)/86400.0, "band": "r", "detector": 17, "diaObjectId": object["diaObjectId"], "x": 500.0,
 		"psfFlux": -1000 * unit, "psfFluxErr": 20 * unit, "apFlux": -1020 * unit, "scienceFlux": 9000 * unit, "templateFlux": 10000 * unit,
-		"isNegative": true, "snr": 50.0, "raErr": 0.1 / 3600, "decErr": 0.2 / 3600, "ra_dec_Cov": -0.003 / 3600 / 3600, "trailFlux": nil,
+		"isNegative": true, "snr": 50.0, "psfChi2": 110.0, "psfNdata": 103, "raErr": 0.1 / 3600, "decErr": 0.2 / 3600, "ra_dec_Cov": -0.003 / 3600 / 3600, "trailFlux": nil,
 	})
 	expect(t, "diaObject", object, record{
 		"ra": 150.0, "dec": 2.0, "raErr": 0.1 / 3600 / math.Sqrt2, "nDiaSources": 2, "firstDiaSourceMjdTai": 60748 + (4*3600+15+37)/86400.0,
