@@ -32,7 +32,9 @@ type frame struct {
 	Options
 	mask    *sky.Mask
 	scatter *sky.Mesh // of the sky, faint stars included
-	found   sky.Analysis
+	// noisePerGrain is a pixel's noise over what [checkerboard] makes of it.
+	noisePerGrain float64
+	found         sky.Analysis
 }
 
 // Analyse measures an exposure, which it does not modify. The mask that it returns is the

@@ -104,6 +104,16 @@ func (s cellSurvey) measure(scratch *cellScratch, cell box, least float32) (leve
 // independent noise keeps its variance. dst[i] is centred on src[i+width+1].
 func checkerboard(dst, src []float32, width int) {
 	const corner, edge, centre = 1.0 / 6, -2.0 / 6, 4.0 / 6
+	filter3x3(dst, src, width, corner, edge, centre)
+}
+
+// smooth gives the mean light behind the noise of each value of [checkerboard].
+func smooth(dst, src []float32, width int) {
+	const corner, edge, centre = 1.0 / 36, 4.0 / 36, 16.0 / 36
+	filter3x3(dst, src, width, corner, edge, centre)
+}
+
+func filter3x3(dst, src []float32, width int, corner, edge, centre float32) {
 	offsets := [...]int{0, 1, 2, width, width + 1, width + 2, 2 * width, 2*width + 1, 2*width + 2}
 	weights := [...]float32{corner, edge, corner, edge, centre, edge, corner, edge, corner}
 	simd.Combine(dst, src, offsets[:], weights[:])

@@ -98,7 +98,7 @@ func (f *frame) measurePeaks(peaks []peak) []source {
 // measurePeak finds adaptive moments. The amplitude is zero if they do not settle.
 func (f *frame) measurePeak(p peak) source {
 	const narrowestWeight, widest = 0.75, 16.0 // σ in pixels
-	s := source{x: float64(p.x), y: float64(p.y)}
+	s := source{x: float64(p.x) + float64(p.dx), y: float64(p.y) + float64(p.dy)}
 	s.sky = f.found.Background.At(s.x, s.y)
 	f.findTop(&s, int(p.x), int(p.y))
 	weight := circle(f.halfWidth(int(p.x), int(p.y), s.sky+s.top/2) * 2 / fwhmPerSigma)
@@ -118,7 +118,7 @@ func (f *frame) measurePeak(p peak) source {
 		dx, dy = pull.xx*dx+pull.xy*dy, pull.xy*dx+pull.yy*dy
 		dx, dy = both.xx*dx+both.xy*dy, both.xy*dx+both.yy*dy
 		s.x, s.y = s.x+dx, s.y+dy
-		if !(math.Abs(s.x-float64(p.x)) < leash && math.Abs(s.y-float64(p.y)) < leash) {
+		if !(math.Abs(s.x-float64(p.x)) < leash && math.Abs(s.y-float64(p.y)) < leash && f.Image.Contains(round(s.x), round(s.y))) {
 			break
 		}
 		change := (s.shape.xx+s.shape.yy)/(weight.xx+weight.yy) - 1

@@ -84,36 +84,89 @@ func (f *frame) samplePatches() []*patch {
 }
 
 // measureTexture tells correlated noise from faint stars, which both make the sky scatter more
-// than its grain. It returns the noise of a pixel in units of the grain.
+// than its grain, though only stars make it lopsided. It returns the noise of a pixel in units of
+// the grain.
 func (f *frame) measureTexture() float64 {
-	f.found.Correlation = 1
+	f.found.Correlation, f.noisePerGrain = 1, 1
 	patches := f.samplePatches()
 	if len(patches) < 8 {
 		return 1
 	}
-	excess := typical(f.scatter) / typical(f.found.Noise)
-	if f.found.Crowded = excess > 1.3 && lopsidedness(patches) > 1.25; f.found.Crowded {
-		return f.statedNoise()
+	dark := patches[:len(patches)/2]
+	grain := darkGrain(patches)
+	for _, p := range dark {
+		p.level()
 	}
-	across, up := structure(patches[:len(patches)/2], 1), structure(patches[:len(patches)/2], patchSide)
-	factor := min(math.Sqrt((across[maxLag]+up[maxLag])/2), excess)
-	if factor < 1.08 {
-		return 1
+	across, up := structure(dark, 1), structure(dark, patchSide)
+	scatter := math.Sqrt((across[maxLag]+up[maxLag])/2) / grain
+	doubt := 1 / math.Sqrt(float64(len(dark)))
+	switch {
+	case !(scatter > 1.06+0.15*doubt):
+	case skewness(dark) > 0.06+0.6*doubt:
+		f.found.Crowded = scatter > 1.3
+		f.noisePerGrain = f.statedNoise(grain)
+	default:
+		f.found.Correlation, f.noisePerGrain = max(summedCorrelation(across)*summedCorrelation(up), 1), scatter
 	}
-	f.found.Correlation = max(summedCorrelation(across)*summedCorrelation(up), 1)
-	return factor
+	if grain > 0.96 { // the mesh, which rests on far more pixels, is right
+		grain = 1
+	}
+	return grain * f.noisePerGrain
 }
 
-// lopsidedness compares how far the pixels spread above their median and below. Noise gives 1.
-func lopsidedness(patches []*patch) float64 {
-	var values []float32
+// darkGrain returns the grain where there is least starlight, in units of the whole frame's.
+func darkGrain(patches []*patch) float64 {
+	const inner = patchSide*patchSide - 2*patchSide - 2
+	var rough, light [inner]float32
+	var sizes, lights, sample []float32
 	for _, p := range patches {
-		for k := 0; k < len(p.pixels); k += 7 {
-			values = append(values, p.pixels[k])
+		checkerboard(rough[:], p.pixels[:], patchSide)
+		filter3x3(light[:], p.pixels[:], patchSide, 1, 1, 1) // its noise is independent of the checkerboard's
+		for k := 0; k < inner; k += patchSide {
+			sizes, lights = append(sizes, rough[k:k+patchSide-2]...), append(lights, light[k:k+patchSide-2]...)
+			sample = append(sample, light[k+k/patchSide])
 		}
 	}
-	low, middle, high := robust.Quantile(values, 0.16), robust.Median(values), robust.Quantile(values, 0.84)
-	return float64((high - middle) / (middle - low))
+	limit, kept := robust.Quantile(sample, 0.3), 0
+	for k, size := range sizes {
+		if lights[k] <= limit {
+			sizes[kept] = size
+			kept++
+		}
+	}
+	var scratch cellScratch
+	if _, grain, _ := scratch.clip(sizes[:kept]); grain > 0.1 {
+		return min(float64(grain), 1)
+	}
+	return 1
+}
+
+// level takes the best plane out of a patch.
+func (p *patch) level() {
+	const middle, leverage = (patchSide - 1) / 2.0, patchSide * patchSide * (patchSide*patchSide - 1) / 12.0
+	var across, up float32
+	for k, value := range p.pixels {
+		across += value * (float32(k%patchSide) - middle) / leverage
+		up += value * (float32(k/patchSide) - middle) / leverage
+	}
+	for k := range p.pixels {
+		p.pixels[k] -= p.mean + across*(float32(k%patchSide)-middle) + up*(float32(k/patchSide)-middle)
+	}
+}
+
+// skewness returns the typical skewness of levelled patches.
+func skewness(patches []*patch) float64 {
+	values := make([]float64, len(patches))
+	for n, p := range patches {
+		var squares, cubes float32
+		for _, value := range p.pixels {
+			squares, cubes = squares+value*value, cubes+value*value*value
+		}
+		if squares > 0 {
+			values[n] = patchSide * float64(cubes) / math.Pow(float64(squares), 1.5)
+		}
+	}
+	return robust.Median(values)
 }
 
 // structure returns half the mean squared difference of pixels at each lag along one axis: the
@@ -150,16 +203,16 @@ func summedCorrelation(structure [maxLag + 1]float64) float64 {
 	return sum
 }
 
-// statedNoise returns the noise that the variance plane gives, in units of the grain, where that
-// is what resampling could explain. Otherwise it returns 1.
-func (f *frame) statedNoise() float64 {
+// statedNoise returns the noise that the variance plane gives, over the grain mesh times a factor,
+// where that is what resampling could explain. Otherwise it returns 1.
+func (f *frame) statedNoise(factor float64) float64 {
 	if f.Variance == nil {
 		return 1
 	}
 	var ratios []float64
 	for i := 0; i < len(f.Variance.Pix); i += len(f.Variance.Pix)/1009 | 1 {
 		if variance := f.Variance.Pix[i]; variance > 0 && finite(variance) {
-			grain := f.found.Noise.At(float64(i%f.Image.Width), float64(i/f.Image.Width))
+			grain := factor * f.found.Noise.At(float64(i%f.Image.Width), float64(i/f.Image.Width))
 			ratios = append(ratios, math.Sqrt(float64(variance))/grain)
 		}
 	}

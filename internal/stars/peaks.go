@@ -13,6 +13,7 @@ import (
 // peak is a local maximum of the smoothed image.
 type peak struct {
 	x, y   int32
+	dx, dy float32 // from that pixel to the top
 	height float32 // above the sky
 }
 
@@ -76,12 +77,20 @@ func (s peakSearch) rows(y0, y1 int) []peak {
 				i := c*simd.ScanChunk + bits.TrailingZeros64(word) + 1
 				if s.usable(i+half, y) {
 					height := row[i] - float32(s.found.Background.At(float64(i+half), float64(y)))
-					peaks = append(peaks, peak{int32(i + half), int32(y), height})
+					peaks = append(peaks, peak{int32(i + half), int32(y), vertex(row[i-1], row[i], row[i+1]), vertex(above[i], row[i], below[i]), height})
 				}
 			}
 		}
 	}
 	return peaks
+}
+
+// vertex returns where the parabola through three values peaks, from the middle one.
+func vertex(before, middle, after float32) float32 {
+	if offset := (after - before) / (2 * (2*middle - before - after)); offset >= -0.5 && offset <= 0.5 {
+		return offset
+	}
+	return 0
 }
 
 func (s peakSearch) setFloor(floor []float32, y float64) {

@@ -34,6 +34,7 @@ func (f *frame) measurePSF(sources []source) *psfModel {
 		f.warn("no star to measure the PSF from: a FWHM of %g pixels is assumed", assumedFWHM)
 		model.shapes = f.constantShape(figureOf(circle(assumedFWHM / 2.2)))
 		model.profile = tabulateProfile(typicalProfile)
+		model.extra = &residualTable{width: f.Image.Width, height: f.Image.Height, terms: [][]float32{{0}}}
 	} else {
 		model.profile = fitRadialProfile(model.stars, f.independentArea(model.stars[0].shape))
 		model.extra = f.fitResiduals(model)
@@ -59,7 +60,7 @@ func (f *frame) choosePSFStars(sources []*source, shapes *shapeField) []*psfStar
 	wanted := min(max(len(f.Image.Pix)/50_000, 80), 200)
 	var taken [across * across]int
 	sources = slices.DeleteFunc(sources, func(s *source) bool {
-		tile := &taken[int(s.y)*across/f.Image.Height*across+int(s.x)*across/f.Image.Width]
+		tile := &taken[round(s.y)*across/f.Image.Height*across+round(s.x)*across/f.Image.Width]
 		*tile++
 		return *tile > 2*wanted/len(taken)
 	})
@@ -81,8 +82,8 @@ func (m *psfModel) tabulate() *sky.PSF {
 	minor, _ := shape.axes()
 	// A square holds more than the circle inside it.
 	reach := 0.9 * m.profile.enclosing(0.999) * math.Sqrt(max(shape.xx, shape.yy))
-	reach = min(max(reach, 5*shape.size(), float64(m.extra.reach())), maxReach)
-	degree := max(m.shapes.degree, m.extra.polynomialDegree())
+	reach = min(max(reach, 5*shape.size(), float64(m.extra.extent)), maxReach)
+	degree := max(m.shapes.degree, m.extra.degree)
 	if m.shapes.degree == 1 { // the profile is not linear in the shape
 		degree = 2
 	}

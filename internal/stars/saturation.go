@@ -25,11 +25,19 @@ func (f *frame) maskSaturation(sources []source) {
 	}
 	for i := range sources {
 		s := &sources[i]
-		b := around(f.Image, int(s.x+0.5), int(s.y+0.5), 2)
-		for y := b.y0; y < b.y1 && b.x0 < b.x1; y++ {
-			s.saturated = s.saturated || Union(f.mask.Row(y)[b.x0:b.x1])&sky.MaskSaturated != 0
+		s.saturated = f.nearSaturation(round(s.x), round(s.y), 1)
+	}
+}
+
+// nearSaturation reports whether a pixel within radius of (x, y) is saturated.
+func (f *frame) nearSaturation(x, y, radius int) bool {
+	b := around(f.Image, x, y, radius)
+	for v := b.y0; v < b.y1 && b.x0 < b.x1; v++ {
+		if Union(f.mask.Row(v)[b.x0:b.x1])&sky.MaskSaturated != 0 {
+			return true
 		}
 	}
+	return false
 }
 
 // saturationLevel returns the header's level unless the pixels contradict it, or 0 for none.

@@ -1,0 +1,93 @@
+package stars
+
+import (
+	"math"
+
+	"github.com/diastream/diastream/internal/robust"
+)
+
+// checkGain settles the gain: the header's, unless the photon noise of the stars contradicts it.
+func (f *frame) checkGain(model *psfModel) {
+	stated := f.Gain
+	if !(stated > 0) || math.IsInf(stated, 0) {
+		stated = 0
+	}
+	measured, spread := f.measureGain(model)
+	// Whatever the PSF misses passes for noise, so a low measurement is the less trustworthy.
+	tooLow, tooHigh := stated*1.6*spread*spread < measured, stated > measured*3*spread*spread
+	switch level, noise := typical(f.found.Background), typical(f.found.Noise); {
+	case stated > 0 && (measured == 0 || !tooLow && !tooHigh):
+		f.found.Gain = stated
+	case stated > 0:
+		f.found.Gain = measured
+		f.warn("the stars' noise gives a gain of %.3g electrons per count, not the header's %.3g", measured, stated)
+	case measured > 0:
+		f.found.Gain = measured
+		f.warn("no gain in the header: %.3g electrons per count is estimated from the stars' noise", measured)
+	case level > 3*noise:
+		f.found.Gain = level / (noise * noise * f.found.Correlation)
+		f.warn("no gain in the header: %.3g electrons per count is estimated from the sky's noise", f.found.Gain)
+	default:
+		f.warn("no gain in the header, and none can be told from the pixels: errors leave out a source's own photons")
+	}
+}
+
+// octaves is how many factors of two in brightness, from the sky's noise up, are compared.
+const octaves = 14
+
+// octave holds the fine-scale noise of pixels of about one brightness, in units of the sky's noise.
+type octave struct {
+	sizes []float32 // of the noise
+	light float64   // summed over the pixels
+}
+
+// measureGain returns the gain from how noise grows with brightness, and the factor by which it
+// may be off. It returns 0 if the stars do not show it.
+func (f *frame) measureGain(model *psfModel) (gain, spread float64) {
+	const fewest = 30
+	noise := typical(f.found.Noise)
+	var estimates []float64
+	var samples float64
+	for _, o := range f.sortNoiseByLight(model) {
+		if len(o.sizes) < fewest {
+			continue
+		}
+		sigma := robust.SigmaPerMAD * float64(robust.Median(o.sizes))
+		excess, count := sigma*sigma-1, float64(len(o.sizes))
+		if excess > 20 {
+			break
+		}
+		if excess > max(0.5, 8/math.Sqrt(count)) {
+			estimates = append(estimates, math.Log(o.light/count/(excess*noise*f.found.Correlation)))
+			samples += count
+		}
+	}
+	if len(estimates) < 2 {
+		return 0, 1
+	}
+	middle, scatter := robust.Scatter(estimates)
+	return math.Exp(middle), math.Exp(math.Hypot(scatter, 5/math.Sqrt(samples)))
+}
+
+// sortNoiseByLight takes the PSF out of its stars, and collects the noise that is left.
+func (f *frame) sortNoiseByLight(model *psfModel) (all [octaves]octave) {
+	const budget = 30_000 // pixels
+	t := f.newFitter(f.Image, min(int(2*f.found.FWHM)+2, f.found.PSF.Reach))
+	side := 2*t.radius + 1
+	inner := side*side - 2*side - 2
+	rough, light, whole := make([]float32, inner), make([]float32, inner), make([]float32, inner)
+	for _, s := range model.stars[:min(len(model.stars), budget/inner+1)] {
+		star := t.measure(s.x, s.y, 1)
+		smooth(light, t.data, side)
+		smooth(whole, t.good, side)
+		t.takeOutModel(star.Flux)
+		checkerboard(rough, t.data, side)
+		for k, level := range light {
+			if _, n := math.Frexp(float64(level)); level >= 1 && n <= octaves && k%side < side-2 && whole[k] > 0.999 {
+				all[n-1].sizes = append(all[n-1].sizes, float32(math.Abs(float64(rough[k]))*f.noisePerGrain))
+				all[n-1].light += float64(level)
+			}
+		}
+	}
+	return all
+}
