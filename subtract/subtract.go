@@ -118,9 +118,9 @@ func (s *subtraction) resample(context.Context) (err error) {
 	return nil
 }
 
-func (s *subtraction) fit(ctx context.Context) error {
+func (s *subtraction) fit(ctx context.Context) (err error) {
 	s.sources = s.referenceSources()
-	plan, err := match.NewPlan(match.Input{
+	s.solution, err = match.Fit(ctx, &match.Input{
 		Science: s.Science.Image, Reference: s.Aligned, Mask: s.Mask, Sources: s.sources, Seeing: s.seeing,
 		Noise: s.localNoise, ReferencePixel: s.referencePixel(), KernelSize: s.KernelSize,
 		Device: s.Device, Threads: s.Threads, Pool: s.Pool,
@@ -128,16 +128,7 @@ func (s *subtraction) fit(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	s.Difference = s.Pool.Image(s.Mask.Width, s.Mask.Height)
-	s.Variance = s.Pool.Image(s.Mask.Width, s.Mask.Height)
-	if s.Filter = plan.Filter; s.Filter != nil {
-		if err := s.filterScience(); err != nil {
-			return err
-		}
-	}
-	if s.solution, err = plan.Fit(ctx, s.target()); err != nil {
-		return err
-	}
+	s.Filter = s.solution.Filter
 	s.Kernel, s.Scale, s.ScaleErr = s.solution.Kernel, s.solution.Scale, s.solution.ScaleErr
 	s.Loss, s.Evaluations, s.Converged = s.solution.Loss, s.solution.Evaluations, s.solution.Converged
 	s.PSF = s.Analysis.PSF.Filtered(s.Filter)
@@ -181,6 +172,13 @@ func (s *subtraction) target() *sky.Image {
 
 // convolve leaves the model in the plane of the variance.
 func (s *subtraction) convolve(context.Context) error {
+	s.Difference = s.Pool.Image(s.Mask.Width, s.Mask.Height)
+	s.Variance = s.Pool.Image(s.Mask.Width, s.Mask.Height)
+	if s.Filter != nil {
+		if err := s.filterScience(); err != nil {
+			return err
+		}
+	}
 	return s.Device.Convolve(s.Variance, s.Aligned, s.Kernel)
 }
 

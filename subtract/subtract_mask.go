@@ -35,10 +35,10 @@ func (s *subtraction) scienceDefects() *sky.Mask {
 
 // maskAroundScienceDefects marks the pixels into which the science's filter carries its defects.
 func (s *subtraction) maskAroundScienceDefects(own *sky.Mask) {
-	reach := s.Filter.Size / 2
+	reach, core := s.Filter.Size/2, s.seeing.CoreRadius()
 	difference.Spread(s.Mask, own, []difference.Rule{
-		{From: sky.MaskBad, To: sky.MaskSuspect, Radius: reach / 3},
-		{From: sky.MaskSaturated, To: sky.MaskSaturated, Radius: reach / 2},
+		{From: sky.MaskBad, To: sky.MaskSuspect, Radius: core / 2},
+		{From: sky.MaskSaturated, To: sky.MaskSaturated, Radius: core / 2},
 		{From: sky.MaskSaturated, To: sky.MaskSuspect, Radius: reach},
 	}, s.Threads)
 }

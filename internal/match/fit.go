@@ -28,6 +28,7 @@ type fitter struct {
 	mosaic  *mosaic
 	basis   *basis
 	start   []float64
+	filter  *sky.Kernel
 
 	degree, terms int
 	coefficients  []float64
@@ -39,11 +40,31 @@ type fitter struct {
 	converged   bool
 }
 
-// Fit fits the kernel to science, which is the input's after [Plan.Filter]. It uses the plan up.
-func (p *Plan) Fit(ctx context.Context, science *sky.Image) (*Solution, error) {
-	f := p.newFitter(science)
-	defer f.mosaic.release(p.in.Pool)
+// newFitter starts a fit on its own copy of the patches.
+func newFitter(in *Input, m *mosaic, patches []*patch, start []float64) *fitter {
+	f := &fitter{
+		in: in, mosaic: m, degree: spatialDegree(patches), basis: newBasis(in.KernelSize, in.Seeing), start: start,
+		gain: noiseGain{science: 1, reference: sumOfSquares(start), excess: 1},
+	}
+	for _, original := range patches {
+		p := *original
+		p.monomials = sky.Monomials(nil, f.degree, p.X, p.Y, in.Science.Width, in.Science.Height)
+		f.patches = append(f.patches, &p)
+	}
+	f.terms = len(f.patches[0].monomials)
+	f.coefficients = make([]float64, f.terms*len(f.basis.functions))
+	return f
+}
 
+// fit fits the kernel to the science after a square filter, which may be nil.
+func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
+	if filter != nil {
+		f.filter = &sky.Kernel{Size: int(math.Sqrt(float64(len(filter)))), Width: 1, Height: 1, Terms: [][]float32{toFloat32(filter, 1)}}
+		f.gain.science = sumOfSquares(filter)
+	}
+	if err := f.mosaic.setTarget(f.in, f.patches, f.filter); err != nil {
+		return nil, err
+	}
 	// The first round only has to come near: it gives the model that weighs the pixels from then on.
 	f.weigh(f.mosaic.target, firstHuber)
 	if err := f.minimise(ctx, firstHuber, 20); err != nil {
@@ -71,28 +92,7 @@ func (p *Plan) Fit(ctx context.Context, science *sky.Image) (*Solution, error) {
 			return nil, err
 		}
 	}
-	return f.solution(p.scale, left), nil
-}
-
-func (p *Plan) newFitter(science *sky.Image) *fitter {
-	in := &p.in
-	in.Science = science
-	f := &fitter{
-		in: in, patches: p.patches, degree: spatialDegree(p.patches),
-		basis: newBasis(in.KernelSize, in.Seeing),
-		start: gaussianStart(in.KernelSize, in.Seeing, p.Filter != nil, p.noiseRatio),
-	}
-	f.mosaic = newMosaic(in, f.patches, in.Seeing.patchSize(in.KernelSize), in.KernelSize, p.scale, p.noise)
-	for _, patch := range f.patches {
-		patch.monomials = sky.Monomials(nil, f.degree, patch.X, patch.Y, science.Width, science.Height)
-	}
-	f.terms = len(f.patches[0].monomials)
-	f.coefficients = make([]float64, f.terms*len(f.basis.functions))
-	f.gain = noiseGain{science: 1, reference: sumOfSquares(f.start), excess: 1}
-	if p.Filter != nil {
-		f.gain.science = float64(simd.Dot(p.Filter.Terms[0], p.Filter.Terms[0]))
-	}
-	return f
+	return f.solution(left), nil
 }
 
 // weigh sets every pixel's variance from the light in a plane, for a Huber loss of the given width.
@@ -169,16 +169,17 @@ func (f *fitter) kernelTerms() [][]float64 {
 	return terms
 }
 
-// solution returns the fit in the images' own units, where the mosaic's kernel is worth scale.
-func (f *fitter) solution(scale float64, left []residuals) *Solution {
-	science := f.in.Science
+// solution returns the fit in the images' own units.
+func (f *fitter) solution(left []residuals) *Solution {
+	science, scale := f.in.Science, f.mosaic.scienceUnit/f.mosaic.referenceUnit
 	kernel := &sky.Kernel{Size: f.basis.size, Degree: f.degree, Width: science.Width, Height: science.Height}
 	terms := f.kernelTerms()
 	for _, term := range terms {
 		kernel.Terms = append(kernel.Terms, toFloat32(term, scale))
 	}
 	return &Solution{
-		Kernel:   kernel,
+		Kernel: kernel, Filter: f.filter,
+		misfit:   medianOf(left, func(r residuals) float64 { return r.misfit }),
 		Scale:    kernel.Sum(float64(science.Width-1)/2, float64(science.Height-1)/2),
 		ScaleErr: scale * math.Sqrt(f.scaleVariance()),
 		Loss:     f.dataLoss, Evaluations: f.evaluations, Converged: f.converged,
@@ -201,3 +202,11 @@ func (f *fitter) scaleVariance() float64 {
 }
 
 func sumOfSquares(values []float64) float64 { return simd.Dot64(values, values) }
+
+func toFloat32(values []float64, factor float64) []float32 {
+	converted := make([]float32, len(values))
+	for i, value := range values {
+		converted[i] = float32(value * factor)
+	}
+	return converted
+}

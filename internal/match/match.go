@@ -6,6 +6,7 @@
 package match
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"math"
@@ -42,47 +43,12 @@ func (n LocalNoise) in(unit float64) LocalNoise {
 	return LocalNoise{n.Sky / unit, n.Variance / (unit * unit), n.PerCount / unit}
 }
 
-// Plan is the choice of what to fit, made from aperture fluxes.
-type Plan struct {
-	// Filter is what the science must be filtered by before the fit, or nil.
-	Filter *sky.Kernel
-
-	in         Input
-	patches    []*patch
-	scale      float64 // rough
-	noise      float64 // of the science's sky
-	noiseRatio float64 // the reference's sky noise over the science's, on one flux scale
-}
-
-// NewPlan chooses the sources to fit.
-func NewPlan(in Input) (*Plan, error) {
-	patches := choosePatches(&in, in.Seeing.patchSize(in.KernelSize))
-	if len(patches) == 0 {
-		return nil, fmt.Errorf("%w: none of the reference's %d is unsaturated and on good pixels of both",
-			ErrNoSources, len(in.Sources))
-	}
-	scale, patches := agreeOnScale(patches)
-	if !(scale > 0) {
-		return nil, fmt.Errorf("%w: the science has no light where the reference has sources", ErrNoSources)
-	}
-	science, reference := make([]float64, len(patches)), make([]float64, len(patches))
-	for i, p := range patches {
-		science[i], reference[i] = p.science.Variance, p.reference.Variance
-		// A source may be far clearer in a deep reference than in the science.
-		p.SNR = min(p.SNR, pointPerApertureSNR*scale/p.ratioErr)
-	}
-	plan := &Plan{in: in, patches: patches, scale: scale, noise: math.Sqrt(median(science))}
-	plan.noiseRatio = scale * math.Sqrt(median(reference)) / plan.noise
-	plan.Filter = scienceFilter(in.Seeing, plan.noiseRatio)
-	return plan, nil
-}
-
-// pointPerApertureSNR is about what a matched filter gains over the aperture of measureRatio.
-const pointPerApertureSNR = 1.6
-
 // Solution is a fitted kernel, and how well it fits.
 type Solution struct {
-	Kernel          *sky.Kernel
+	Kernel *sky.Kernel
+	// Filter is what the science must be filtered by to equal the model, or nil. It sums to 1.
+	Filter *sky.Kernel
+
 	Scale, ScaleErr float64 // the kernel's sum at the centre of the frame
 
 	Loss        float64
@@ -95,4 +61,47 @@ type Solution struct {
 	// ScienceGain and ReferenceGain are the factors by which filter and kernel multiply the variance
 	// of each image's noise.
 	ScienceGain, ReferenceGain float64
+
+	misfit float64 // of the typical patch
 }
+
+// Fit matches the reference to the science.
+func Fit(ctx context.Context, in *Input) (*Solution, error) {
+	patches := choosePatches(in, in.Seeing.patchSize(in.KernelSize))
+	if len(patches) == 0 {
+		return nil, fmt.Errorf("%w: none of the reference's %d is unsaturated and on good pixels of both",
+			ErrNoSources, len(in.Sources))
+	}
+	scale, patches := agreeOnScale(patches)
+	if !(scale > 0) {
+		return nil, fmt.Errorf("%w: the science has no light where the reference has sources", ErrNoSources)
+	}
+	scienceNoise := math.Sqrt(medianOf(patches, func(p *patch) float64 { return p.science.Variance }))
+	referenceNoise := math.Sqrt(medianOf(patches, func(p *patch) float64 { return p.reference.Variance }))
+	gaussian := newGaussianPair(in.Seeing, scale*referenceNoise/scienceNoise)
+	m := newMosaic(in, patches, scale, scienceNoise)
+	defer m.release(in.Pool)
+
+	first := newFitter(in, m, patches, gaussian.kernel(in.KernelSize))
+	plain, err := first.fit(ctx, gaussian.filter(in.KernelSize))
+	if err != nil || plain.misfit < poorMisfit || plain.Unexplained < poorUnexplained || plain.Sources < majority {
+		return plain, err
+	}
+	filter, start := first.measuredPair(gaussian)
+	measured, err := newFitter(in, m, patches, start).fit(ctx, filter)
+	if err != nil {
+		return nil, err
+	}
+	best := plain
+	if measured.Unexplained < plain.Unexplained*2/3 {
+		best = measured
+	}
+	best.Evaluations = plain.Evaluations + measured.Evaluations
+	return best, nil
+}
+
+// A fit whose residuals are both this significant and this large is tried again with a measured filter.
+const (
+	poorMisfit      = 1.5
+	poorUnexplained = 0.01 * 0.01
+)

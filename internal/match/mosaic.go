@@ -17,28 +17,29 @@ const leftOut = -1 // the variance that keeps a pixel out of a [backend.Problem]
 // Both images have their sky removed and are in units of the science's noise, so that the kernel
 // sums to about 1 and float32 is ample whatever the units of the input.
 type mosaic struct {
-	size, margin                int // of a patch, and around it
-	reference, target, variance *sky.Image
-	model                       *sky.Image
+	size, margin       int // of a patch, and around it
+	reference, science *sky.Image
+	// target is the science after any filter, and variance is the target's.
+	target, variance, model *sky.Image
 	// scienceUnit and referenceUnit are the counts that one unit stands for.
 	scienceUnit, referenceUnit float64
 }
 
-func newMosaic(in *Input, patches []*patch, size, kernelSize int, scale, noise float64) *mosaic {
-	m := &mosaic{size: size, margin: kernelSize / 2, scienceUnit: noise, referenceUnit: noise / scale}
+func newMosaic(in *Input, patches []*patch, scale, noise float64) *mosaic {
+	m := &mosaic{size: in.Seeing.patchSize(in.KernelSize), margin: in.KernelSize / 2, scienceUnit: noise, referenceUnit: noise / scale}
 	side := m.side()
 	for _, plane := range m.planes() {
 		*plane = in.Pool.Image(side, side*len(patches))
 	}
 	parallel.For(in.Threads, len(patches), func(_, i int) {
 		patches[i].cell = i
-		m.cut(in, patches[i], patches[:i])
+		m.cut(in, patches[i])
 	})
 	return m
 }
 
 func (m *mosaic) planes() []**sky.Image {
-	return []**sky.Image{&m.reference, &m.target, &m.variance, &m.model}
+	return []**sky.Image{&m.reference, &m.science, &m.target, &m.variance, &m.model}
 }
 
 func (m *mosaic) release(pool *sky.Pool) {
@@ -59,33 +60,65 @@ func (m *mosaic) row(plane *sky.Image, p *patch, y int) []float32 {
 	return plane.Row(p.cell*m.side() + m.margin + y)[m.margin : m.margin+m.size]
 }
 
-// cut copies a patch out of the frames, leaving out the pixels that an earlier one has.
-func (m *mosaic) cut(in *Input, p *patch, earlier []*patch) {
+// cut copies a patch and its margin out of the frames. Where the science has no value, the
+// reference stands in for it.
+func (m *mosaic) cut(in *Input, p *patch) {
 	width, height := in.Science.Width, in.Science.Height
-	level, factor := float32(p.reference.Sky), float32(1/m.referenceUnit)
+	referenceSky, perReference := float32(p.reference.Sky), float32(1/m.referenceUnit)
+	scienceSky, perScience := float32(p.science.Sky), float32(1/m.scienceUnit)
 	for y := range m.side() {
-		row := p.cell*m.side() + y
-		src, dst := in.Reference.Row(min(max(p.y0-m.margin+y, 0), height-1)), m.reference.Row(row)
-		for x := range dst {
-			dst[x] = (src[min(max(p.x0-m.margin+x, 0), width-1)] - level) * factor
-		}
-		clear(m.target.Row(row))
-		for x, variance := 0, m.variance.Row(row); x < len(variance); x++ {
-			variance[x] = leftOut
+		from, to := min(max(p.y0-m.margin+y, 0), height-1), p.cell*m.side()+y
+		reference, science, bits := in.Reference.Row(from), in.Science.Row(from), in.Mask.Row(from)
+		referenceCell, scienceCell := m.reference.Row(to), m.science.Row(to)
+		for x := range referenceCell {
+			at := min(max(p.x0-m.margin+x, 0), width-1)
+			value := (reference[at] - referenceSky) * perReference
+			referenceCell[x] = value
+			if bits[at]&sky.MaskBad == 0 {
+				value = (science[at] - scienceSky) * perScience
+			}
+			scienceCell[x] = value
 		}
 	}
-	level, factor = float32(p.science.Sky), float32(1/m.scienceUnit)
-	for y := max(0, -p.y0); y < min(m.size, height-p.y0); y++ {
-		src, bits := in.Science.Row(p.y0+y), in.Mask.Row(p.y0+y)
-		target, variance := m.row(m.target, p, y), m.row(m.variance, p, y)
-		for x := max(0, -p.x0); x < min(m.size, width-p.x0); x++ {
-			if bits[p.x0+x]&excluded == 0 {
-				target[x], variance[x] = (src[p.x0+x]-level)*factor, 1
+}
+
+// setTarget filters the science, if filter is not nil, and marks the pixels that are not to be fitted.
+func (m *mosaic) setTarget(in *Input, patches []*patch, filter *sky.Kernel) error {
+	parallel.For(in.Threads, len(patches), func(_, i int) { m.exclude(in, patches[i], patches[:i], filter) })
+	if filter == nil {
+		copy(m.target.Pix, m.science.Pix)
+		return nil
+	}
+	return in.Device.Convolve(m.target, m.science, filter)
+}
+
+// exclude leaves out of a patch the pixels that are masked, outside the frame, or an earlier patch's.
+func (m *mosaic) exclude(in *Input, p *patch, earlier []*patch, filter *sky.Kernel) {
+	cell := m.variance.Pix[p.cell*m.side()*m.side():][:m.side()*m.side()]
+	for i := range cell {
+		cell[i] = leftOut
+	}
+	var defects [][2]int
+	for y := max(0, -p.y0); y < min(m.size, in.Mask.Height-p.y0); y++ {
+		bits, variance := in.Mask.Row(p.y0+y), m.row(m.variance, p, y)
+		for x := max(0, -p.x0); x < min(m.size, in.Mask.Width-p.x0); x++ {
+			if here := bits[p.x0+x]; here&excluded == 0 {
+				variance[x] = 1
+			} else if filter != nil && here&(sky.MaskBad|sky.MaskSaturated) != 0 {
+				defects = append(defects, [2]int{x, y})
 			}
 		}
 	}
+	m.leaveOutAround(p, defects, in.Seeing.CoreRadius()/2)
 	for _, q := range earlier {
 		m.leaveOut(p, q.x0-p.x0, q.y0-p.y0, m.size)
+	}
+}
+
+// leaveOutAround excludes all within reach of some of a patch's pixels.
+func (m *mosaic) leaveOutAround(p *patch, pixels [][2]int, reach int) {
+	for _, at := range pixels {
+		m.leaveOut(p, at[0]-reach, at[1]-reach, 2*reach+1)
 	}
 }
 

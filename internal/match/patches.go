@@ -163,9 +163,11 @@ func agreeOnScale(patches []*patch) (scale float64, kept []*patch) {
 
 // spatialDegree is the highest degree of variation across the frame that the patches can pin down.
 func spatialDegree(patches []*patch) int {
+	const pointPerApertureSNR = 1.6 // about what a matched filter gains over measureRatio
 	strong := 0
 	for _, p := range patches {
-		if p.SNR >= 2*usefulSNR {
+		// A source may be far clearer in a deep reference than in the science.
+		if min(p.SNR, pointPerApertureSNR*p.ratio/p.ratioErr) >= 2*usefulSNR {
 			strong++
 		}
 	}

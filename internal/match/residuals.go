@@ -60,19 +60,13 @@ func (m *mosaic) residuals(p *patch) residuals {
 	}
 }
 
-func medianOf(all []residuals, value func(residuals) float64) float64 {
-	values := make([]float64, len(all))
-	for i, r := range all {
-		values[i] = value(r)
-	}
-	return median(values)
-}
+// majority is the fewest patches among which one can be told to be odd.
+const majority = 5
 
 // dropChanged removes the patches that the kernel of the others does not fit, and says how many.
 // The Huber loss cannot do this: every pixel of a bright variable star pushes the same way.
 func (f *fitter) dropChanged(all []residuals) int {
-	const fewest = 5 // below this there is no majority to go by
-	if len(all) < fewest {
+	if len(all) < majority {
 		return 0
 	}
 	pullLimit := 4 * max(1, robust.SigmaPerMAD*medianOf(all, func(r residuals) float64 { return math.Abs(r.fluxPull) }))
@@ -109,7 +103,5 @@ func (m *mosaic) leaveOutIntruders(p *patch, reach int) {
 			}
 		}
 	}
-	for _, at := range intruders {
-		m.leaveOut(p, at[0]-reach, at[1]-reach, 2*reach+1)
-	}
+	m.leaveOutAround(p, intruders, reach)
 }

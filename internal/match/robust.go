@@ -16,3 +16,11 @@ func weightedMedian(values, weights []float64) float64 {
 	stat.SortWeighted(values, weights)
 	return stat.Quantile(0.5, stat.Empirical, values, weights)
 }
+
+func medianOf[T any](all []T, value func(T) float64) float64 {
+	values := make([]float64, len(all))
+	for i, item := range all {
+		values[i] = value(item)
+	}
+	return robust.Median(values)
+}
