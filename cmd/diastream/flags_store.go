@@ -13,6 +13,8 @@ import (
 	"strings"
 
 	"github.com/diastream/diastream/cache"
+	"github.com/diastream/diastream/internal/pair"
+	"github.com/diastream/diastream/internal/tie"
 )
 
 // dataFlags names the folder of the embedded services.
@@ -37,6 +39,7 @@ type redisFlags struct {
 	Redis                     []string `help:"Redis as HOST:PORT or redis[s]://[USER:PASSWORD@]HOST:PORT[/DB]. Several are a cluster's nodes, or the sentinels." placeholder:"ADDRESS"`
 	RedisCluster              bool     `help:"The one address given is a node of a Redis Cluster."`
 	RedisSentinel             string   `help:"Name of the master. The addresses are then those of sentinels." placeholder:"NAME"`
+	RedisReplicas             uint8    `help:"Replicas that must have each change before it counts, so that a Sentinel failover loses none." placeholder:"N"`
 	RedisUser                 string   `help:"ACL user." placeholder:"NAME"`
 	RedisPassword             string   `help:"Password. Set its variable or use its file: a flag shows in the list of processes." placeholder:"SECRET"`
 	RedisPasswordFile         string   `help:"File that holds the password." placeholder:"FILE"`
@@ -53,8 +56,9 @@ type storeFlags struct {
 	redisFlags `group:"Redis"`
 }
 
-// openStore opens Redis, or else the embedded store.
+// openStore opens Redis, or else the embedded store. It sets the options' Reload and Tie.
 func (f *storeFlags) openStore(o cache.Options) (*cache.Store, error) {
+	o.Reload, o.Tie = pair.Reload, tie.Measure
 	if len(f.Redis) == 0 {
 		return cache.Open(f.storeDir(), o)
 	}
@@ -75,7 +79,7 @@ func (f *storeFlags) openExistingStore(o cache.Options) (*cache.Store, error) {
 
 func (f *redisFlags) redisOptions() (o cache.RedisOptions, err error) {
 	o = cache.RedisOptions{
-		MasterName: f.RedisSentinel, Cluster: f.RedisCluster, Prefix: f.RedisPrefix,
+		MasterName: f.RedisSentinel, Cluster: f.RedisCluster, Prefix: f.RedisPrefix, Replicas: int(f.RedisReplicas),
 		Username: f.RedisUser, SentinelUsername: f.RedisSentinelUser,
 	}
 	if o.Password, err = secret("redis-password", f.RedisPassword, f.RedisPasswordFile); err != nil {

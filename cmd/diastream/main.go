@@ -13,6 +13,7 @@ import (
 	"syscall"
 
 	"github.com/alecthomas/kong"
+	"github.com/redis/go-redis/v9/logging"
 
 	"github.com/diastream/diastream/internal/console"
 	"github.com/diastream/diastream/internal/settings"
@@ -33,6 +34,7 @@ type application struct {
 }
 
 func main() {
+	logging.Disable() // go-redis would print the errors that it also returns
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	// The first signal asks for a clean stop, and the second ends the process.
 	context.AfterFunc(ctx, stop)

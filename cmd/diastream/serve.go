@@ -16,7 +16,6 @@ import (
 	"github.com/diastream/diastream/internal/console"
 	"github.com/diastream/diastream/internal/device"
 	"github.com/diastream/diastream/internal/metrics"
-	"github.com/diastream/diastream/internal/pair"
 	"github.com/diastream/diastream/internal/pipeline"
 	"github.com/diastream/diastream/internal/retry"
 	"github.com/diastream/diastream/internal/settings"
@@ -40,6 +39,7 @@ type serveCmd struct {
 // retentionFlags bound the histories.
 type retentionFlags struct {
 	KeepPoints     int    `help:"Latest points kept of each object." default:"2000"`
+	KeepPointDays  uint16 `help:"Days that a point or an upper limit is kept." default:"730"`
 	KeepDays       uint16 `help:"Days that an object outlasts its latest detection." default:"365"`
 	KeepSingleDays uint16 `help:"The same for an object detected only once." default:"30"`
 }
@@ -73,8 +73,8 @@ func (c *serveCmd) checkFlags() error {
 		return usagef("--memory is only %v: give a unit, as in 4GiB", c.Memory)
 	case min(c.Deadline, c.Patience, c.Drain) <= 0:
 		return usagef("--deadline, --patience and --drain must be positive")
-	case c.KeepPoints < 1 || c.KeepDays < 1 || c.KeepSingleDays < 1:
-		return usagef("--keep-points, --keep-days and --keep-single-days must be at least 1")
+	case c.KeepPoints < 1 || min(c.KeepPointDays, c.KeepDays, c.KeepSingleDays) < 1:
+		return usagef("every --keep setting must be at least 1")
 	case c.SessionTimeout < time.Second:
 		return usagef("--session-timeout is %v, but the least is 1s", c.SessionTimeout)
 	case c.BrokerListen != "" && !c.embedded():
@@ -102,6 +102,9 @@ func (c *serveCmd) Run(ctx context.Context, con *console.Console) error {
 		return err
 	}
 	defer store.Close()
+	for _, cause := range device.Causes() {
+		config.Metrics.DeviceFallbacks.WithLabelValues(cause)
+	}
 	devices, err := c.openDevices(con, func(cause string) { config.Metrics.DeviceFallbacks.WithLabelValues(cause).Inc() })
 	if err != nil {
 		return err
@@ -140,10 +143,12 @@ func (c *serveCmd) serve(ctx context.Context, con *console.Console, config worke
 }
 
 func (c *serveCmd) storeOptions() cache.Options {
-	const day = 24 * time.Hour
+	days := func(n uint16) time.Duration { return time.Duration(n) * 24 * time.Hour }
 	return cache.Options{
-		MemoryBytes: int64(c.ReferenceMemory), Reload: pair.Reload,
-		Retention: cache.Retention{Points: c.KeepPoints, Objects: time.Duration(c.KeepDays) * day, Singles: time.Duration(c.KeepSingleDays) * day},
+		MemoryBytes: int64(c.ReferenceMemory),
+		Retention: cache.Retention{
+			Points: c.KeepPoints, Visits: days(c.KeepPointDays), Objects: days(c.KeepDays), Singles: days(c.KeepSingleDays),
+		},
 	}
 }
 

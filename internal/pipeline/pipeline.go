@@ -70,6 +70,9 @@ func (p *Pipeline) Topics() []string { return p.alerts.Topics() }
 // Ping reports whether the store answers.
 func (p *Pipeline) Ping(ctx context.Context) error { return p.config.Store.Ping(ctx) }
 
+// Advice returns a line for each setting of the store's servers that puts the histories at risk.
+func (p *Pipeline) Advice(ctx context.Context) []string { return p.config.Store.Advice(ctx) }
+
 // Prune applies the store's retention to sky that no exposure covers any more.
 func (p *Pipeline) Prune(ctx context.Context) error { return p.config.Store.Prune(ctx) }
 

@@ -58,11 +58,12 @@ func (scripted) Status(m *pipeline.Measurement, summary alerts.Summary) *status.
 	return &status.Status{Version: status.Version, File: m.Catalog.Science.Name, Alerts: summary.Alerts, Seconds: map[string]float64{}}
 }
 
-func (scripted) Pool() *sky.Pool             { return nil }
-func (scripted) Release(*sky.Exposure)       {}
-func (scripted) Topics() []string            { return []string{Topics{}.Alerts()} }
-func (scripted) Ping(context.Context) error  { return nil }
-func (scripted) Prune(context.Context) error { return nil }
+func (scripted) Pool() *sky.Pool                 { return nil }
+func (scripted) Release(*sky.Exposure)           {}
+func (scripted) Topics() []string                { return []string{Topics{}.Alerts()} }
+func (scripted) Ping(context.Context) error      { return nil }
+func (scripted) Advice(context.Context) []string { return nil }
+func (scripted) Prune(context.Context) error     { return nil }
 
 // bench is a worker on an embedded broker.
 type bench struct {

@@ -3,9 +3,11 @@ package worker
 import (
 	"fmt"
 	"net/http"
+
+	"github.com/diastream/diastream/alerts"
 )
 
-// Routes returns a mux with /metrics, /healthz and /readyz.
+// Routes returns a mux with /metrics, /healthz, /readyz and the registry of Rubin's schema.
 //
 // A worker that waits for a service is healthy, since restarting it would not help, but not ready.
 func (w *Worker) Routes() *http.ServeMux {
@@ -19,5 +21,9 @@ func (w *Worker) Routes() *http.ServeMux {
 		}
 		fmt.Fprintln(out, "ready")
 	})
+	registry := alerts.Registry()
+	for _, path := range []string{"/schemas/", "/subjects", "/subjects/"} {
+		mux.Handle("GET "+path, registry)
+	}
 	return mux
 }

@@ -21,6 +21,7 @@ import (
 	"github.com/diastream/diastream/internal/broker"
 	"github.com/diastream/diastream/internal/metrics"
 	"github.com/diastream/diastream/internal/pipeline"
+	"github.com/diastream/diastream/internal/retry"
 	"github.com/diastream/diastream/internal/status"
 	"github.com/diastream/diastream/sky"
 )
@@ -35,6 +36,7 @@ type Pipeline interface {
 	Release(science *sky.Exposure)
 	Topics() []string
 	Ping(ctx context.Context) error
+	Advice(ctx context.Context) []string
 	Prune(ctx context.Context) error
 }
 
@@ -118,7 +120,7 @@ func (w *Worker) Run(ctx context.Context) error {
 	defer stop()
 	probes.Go(func() { w.probe(ctx, metrics.Kafka, w.measureLag) })
 	probes.Go(func() { w.probe(ctx, metrics.Store, w.config.Pipeline.Ping) })
-	probes.Go(func() { w.prune(ctx) })
+	probes.Go(func() { w.tendStore(ctx) })
 	probes.Go(func() {
 		<-ctx.Done()
 		w.health.enter(draining)
@@ -151,8 +153,14 @@ func (w *Worker) createTopics(ctx context.Context) error {
 	return nil
 }
 
-// prune runs about daily, at a random time so that workers do not all do it at once.
-func (w *Worker) prune(ctx context.Context) {
+// tendStore warns of risky settings once the store answers. Then it prunes daily, at a random time
+// so that workers do not all do it at once.
+func (w *Worker) tendStore(ctx context.Context) {
+	if retry.Do(ctx, func() error { return w.config.Pipeline.Ping(ctx) }, storeAway) == nil {
+		for _, line := range w.config.Pipeline.Advice(ctx) {
+			w.config.Log.Warn(line)
+		}
+	}
 	for wait := time.Hour + rand.N(8*time.Hour); ; wait = 24 * time.Hour {
 		select {
 		case <-time.After(wait):
