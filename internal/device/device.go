@@ -61,7 +61,7 @@ func Open(choice Choice, o Options) (*Set, error) {
 	}
 	if err := s.openGPUs(choice.gpus); err != nil {
 		_ = s.Close() // what failed first says more
-		return nil, fmt.Errorf("cannot use device %s: %w", choice, err)
+		return nil, fmt.Errorf("cannot use CUDA: %w", err)
 	}
 	return s, nil
 }
