@@ -4,14 +4,18 @@ import (
 	"fmt"
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/diastream/diastream/internal/backend"
 	"github.com/diastream/diastream/internal/optimize"
 	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/simd"
 )
 
-// rowsPerParameter is how many pixels are sampled for the normal matrix.
-const rowsPerParameter = 24
+const (
+	rowsPerParameter = 24   // pixels sampled for the normal matrix
+	evenShare        = 0.25 // of them are spread evenly over the patches
+)
 
 // curvature is the Fisher information of the objective's parameters, estimated from a sample of the
 // pixels. It preconditions the optimiser and gives the scale its error.
@@ -39,9 +43,18 @@ func (c *curvature) stale() bool { return math.Abs(math.Log(c.gain.excess/c.exce
 
 // sampleNormals gives each patch its normal matrix. It runs while the excess variance is still 1.
 func (f *fitter) sampleNormals(session backend.Session) error {
-	odds := samplingOdds(f.mosaic.size, 1.2*f.in.Seeing.Worse()+1, rowsPerParameter*len(f.coefficients)/len(f.patches))
+	// A brighter source has more to say, and so gets more of the rows.
+	shares, total := make([]float64, len(f.patches)), 0.0
+	for i, p := range f.patches {
+		shares[i] = 1 / p.ratioErr
+		total += shares[i]
+	}
+	rows, profile := float64(rowsPerParameter*len(f.coefficients)), samplingProfile(f.mosaic.size, 1.2*f.in.Seeing.Worse()+1)
 	groups := make([][]backend.Sample, len(f.patches))
-	parallel.For(f.in.Threads, len(groups), func(_, i int) { groups[i] = f.mosaic.sample(f.patches[i], odds) })
+	parallel.For(f.in.Threads, len(groups), func(_, i int) {
+		share := evenShare/float64(len(groups)) + (1-evenShare)*shares[i]/total
+		groups[i] = f.mosaic.sample(f.patches[i], profile, float32(rows*share))
+	})
 	normals, err := session.Normal(groups, f.basis.functions)
 	if err != nil {
 		return err
@@ -50,23 +63,19 @@ func (f *fitter) sampleNormals(session backend.Session) error {
 	return nil
 }
 
-// samplingOdds returns the probability of each pixel of a patch, for about count in all. They fall
-// off beyond the source's core, as the information does.
-func samplingOdds(size int, core float64, count int) []float32 {
-	odds, total := make([]float32, size*size), 0.0
-	for i := range odds {
+// samplingProfile returns each pixel's share of a patch's sample. It falls off beyond the source's
+// core, as the information does.
+func samplingProfile(size int, core float64) []float32 {
+	profile := make([]float64, size*size)
+	for i := range profile {
 		dx, dy := float64(i%size-size/2), float64(i/size-size/2)
-		odds[i] = float32(1 / (1 + (dx*dx+dy*dy)/(core*core)))
-		total += float64(odds[i])
+		profile[i] = 1 / (1 + (dx*dx+dy*dy)/(core*core))
 	}
-	for i := range odds {
-		odds[i] = min(odds[i]*float32(float64(count)/total), 1)
-	}
-	return odds
+	return toFloat32(profile, 1/floats.Sum(profile))
 }
 
-// sample takes a pixel whenever the running sum of the odds passes a whole number.
-func (m *mosaic) sample(p *patch, odds []float32) []backend.Sample {
+// sample takes about so many rows: a pixel whenever the running sum of the odds passes a whole number.
+func (m *mosaic) sample(p *patch, profile []float32, rows float32) []backend.Sample {
 	var samples []backend.Sample
 	corner := m.rectangle(p)
 	for y := range m.size {
@@ -74,7 +83,7 @@ func (m *mosaic) sample(p *patch, odds []float32) []backend.Sample {
 		_, phase := math.Modf(float64(p.cell*m.size+y) * math.Phi)
 		sum := float32(phase)
 		for x, variance := range m.row(m.variance, p, y) {
-			odd := odds[y*m.size+x]
+			odd := min(rows*profile[y*m.size+x], 1)
 			if sum += odd; sum < 1 {
 				continue
 			}

@@ -67,7 +67,7 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 	}
 	// The first round only has to come near: it gives the model that weighs the pixels from then on.
 	f.weigh(f.mosaic.target, firstHuber)
-	if err := f.minimise(ctx, firstHuber, 20); err != nil {
+	if err := f.minimise(ctx, firstHuber, 0.5); err != nil {
 		return nil, err
 	}
 	var left []residuals
@@ -85,10 +85,10 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 		f.gain.excess *= max(scatter*scatter, 1e-4)
 		f.gain.reference = sumOfSquares(f.kernelTerms()[0])
 		parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
-			f.mosaic.leaveOutIntruders(f.patches[i], int(math.Ceil(f.in.Seeing.Worse()/2)))
+			f.mosaic.leaveOutIntruders(f.patches[i], int(math.Ceil(f.in.Seeing.Worse())))
 		})
 		f.weigh(f.mosaic.model, huber)
-		if err := f.minimise(ctx, huber, 0.2); err != nil {
+		if err := f.minimise(ctx, huber, 0.005); err != nil {
 			return nil, err
 		}
 	}
@@ -106,7 +106,8 @@ func (f *fitter) weigh(light *sky.Image, width float64) {
 	})
 }
 
-// minimise moves the solution to within tolerance of the least loss under the present weights.
+// minimise moves the solution towards the least loss under the present weights, until it is within
+// tolerance for each coefficient. Noise alone moves the minimum by ½ for each.
 func (f *fitter) minimise(ctx context.Context, width, tolerance float64) (err error) {
 	problem := &backend.Problem{
 		Reference: f.mosaic.reference, Target: f.mosaic.target, Floor: f.mosaic.variance,
@@ -136,7 +137,7 @@ func (f *fitter) minimise(ctx context.Context, width, tolerance float64) (err er
 			return 0, err
 		}
 		return o.evaluate(x, gradient)
-	}, x, optimize.Options{Precondition: f.curvature.solve, Tolerance: tolerance, MaxEvaluations: maxEvaluations})
+	}, x, optimize.Options{Precondition: f.curvature.solve, Tolerance: tolerance * float64(len(f.coefficients)), MaxEvaluations: maxEvaluations})
 	if err != nil {
 		return err
 	}
@@ -177,14 +178,15 @@ func (f *fitter) solution(left []residuals) *Solution {
 	for _, term := range terms {
 		kernel.Terms = append(kernel.Terms, toFloat32(term, scale))
 	}
+	judges := clearest(left)
 	return &Solution{
 		Kernel: kernel, Filter: f.filter,
-		misfit:   medianOf(left, func(r residuals) float64 { return r.misfit }),
+		misfit:   medianOf(judges, func(r residuals) float64 { return r.misfit }),
 		Scale:    kernel.Sum(float64(science.Width-1)/2, float64(science.Height-1)/2),
 		ScaleErr: scale * math.Sqrt(f.scaleVariance()),
 		Loss:     f.dataLoss, Evaluations: f.evaluations, Converged: f.converged,
 		Sources:     len(f.patches),
-		Unexplained: medianOf(left, func(r residuals) float64 { return r.unexplained }),
+		Unexplained: medianOf(judges, func(r residuals) float64 { return r.unexplained }),
 		ScienceGain: f.gain.science, ReferenceGain: scale * scale * sumOfSquares(terms[0]),
 	}
 }

@@ -11,7 +11,7 @@ const (
 	// ridge, as a share of the attenuation, holds at the start whatever the reference is silent on.
 	ridge = 0.25
 	// scaleVariationPrior is the expected change of the scale across the frame, per monomial.
-	scaleVariationPrior = 0.05
+	scaleVariationPrior = 0.2
 )
 
 // objective is the loss as a function of x: the basis coefficients for each monomial, then one

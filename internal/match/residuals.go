@@ -1,6 +1,7 @@
 package match
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -10,6 +11,8 @@ import (
 
 // residuals is how one patch departs from its model.
 type residuals struct {
+	// power is the model's (S/N)².
+	power float64
 	// fluxPull is the significance of the change in the flux of its sources.
 	fluxPull float64
 	// misfit is the mean of z² on its sources.
@@ -53,11 +56,18 @@ func (m *mosaic) residuals(p *patch) residuals {
 		}
 	}
 	return residuals{
+		power:       float64(power),
 		fluxPull:    float64(cross) / math.Sqrt(float64(power)+1),
 		misfit:      float64(onSource / max(sourceArea, 1)),
 		unexplained: float64((onSource - sourceArea) / (power + 1)),
 		scatter:     float64(absolute/max(count, 1)) * math.Sqrt(math.Pi/2),
 	}
+}
+
+// clearest returns the brighter half of the patches, since faint sources hide any misfit.
+func clearest(all []residuals) []residuals {
+	sorted := slices.SortedFunc(slices.Values(all), func(a, b residuals) int { return cmp.Compare(b.power, a.power) })
+	return sorted[:max((len(all)+1)/2, min(len(all), majority))]
 }
 
 // majority is the fewest patches among which one can be told to be odd.
