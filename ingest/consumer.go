@@ -3,23 +3,31 @@ package ingest
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"time"
 
 	"github.com/segmentio/kafka-go"
-	"golang.org/x/sync/errgroup"
 
 	"github.com/diastream/diastream/internal/broker"
-	"github.com/diastream/diastream/internal/retry"
 )
 
 // Kafka says how to reach a cluster: Brokers, and optionally TLS, and a SASL Mechanism ("plain",
 // "scram-sha-256" or "scram-sha-512") with its User and Password.
 type Kafka = broker.Config
 
-// Delivery is one record of the exposure topic: its Topic, Partition, Offset, Time, Key and Value.
-type Delivery = broker.Record
+// Delivery is one record of the exposure topic.
+type Delivery struct {
+	Topic      string
+	Partition  int
+	Offset     int64
+	Time       time.Time
+	Key, Value []byte
+	// Crashes counts the members that died with it in hand, perhaps but for the first. From 2 on
+	// it is handled with nothing else in flight, so that a handler can give up on the right one.
+	Crashes int
+}
 
 // Handler processes a delivery in two steps, so that slow work can overlap while results keep
 // their order.
@@ -77,13 +85,15 @@ func (c Consumer) Run(ctx context.Context, handle Handler) error {
 	}
 	defer leave(group)
 
+	self := rand.Text()
 	for ctx.Err() == nil {
 		generation, err := group.Next(ctx)
 		switch {
 		case err == nil:
 			done := make(chan error)
 			generation.Start(func(membership context.Context) {
-				done <- session{c, client, generation, handle}.run(ctx, membership)
+				s := &session{Consumer: c, client: client, generation: generation, handle: handle, self: self}
+				done <- s.run(ctx, membership)
 			})
 			if err := <-done; err != nil {
 				return err
@@ -106,117 +116,6 @@ func leave(group *kafka.ConsumerGroup) {
 	}()
 	select {
 	case <-left:
-	case <-time.After(3 * time.Second):
+	case <-time.After(partingTimeout):
 	}
-}
-
-// session is a member's work between two rebalances.
-type session struct {
-	Consumer
-	client     *broker.Client
-	generation *kafka.Generation
-	handle     Handler
-}
-
-// errRejoin ends a session whose commit failed. The next one resumes from the last that succeeded.
-var errRejoin = errors.New("rejoin the group")
-
-func (s session) run(ctx, membership context.Context) error {
-	work, abort := context.WithCancel(context.WithoutCancel(ctx))
-	defer abort()
-	tasks, work := errgroup.WithContext(work)
-	intake, closeIntake := context.WithCancel(work)
-	defer closeIntake()
-
-	var partitions []int
-	for _, assigned := range s.generation.Assignments[s.Topic] {
-		partitions = append(partitions, assigned.ID)
-		started := make(chan startedDelivery, s.Ahead-1)
-		tasks.Go(func() error {
-			defer close(started)
-			return unlessEnded(intake, s.start(intake, assigned, started))
-		})
-		tasks.Go(func() error { return s.finish(work, abort, assigned.ID, started) })
-	}
-	if s.Joined != nil {
-		s.Joined(partitions)
-	}
-
-	grace := s.Drain
-	select {
-	case <-work.Done():
-	case <-ctx.Done():
-	case <-membership.Done():
-		// Heartbeats have stopped, so the partitions are ours only until the session times out.
-		grace = s.SessionTimeout * 2 / 3
-	}
-	closeIntake()
-	defer time.AfterFunc(grace, abort).Stop()
-	if err := tasks.Wait(); !errors.Is(err, errRejoin) {
-		return err
-	}
-	return nil
-}
-
-type startedDelivery struct {
-	offset int64
-	finish func(context.Context) error
-}
-
-func (s session) start(ctx context.Context, assigned kafka.PartitionAssignment, started chan<- startedDelivery) error {
-	cursor := s.client.Cursor(s.Topic, assigned.ID, assigned.Offset)
-	for {
-		var deliveries []Delivery
-		err := retry.Do(ctx,
-			func() (err error) { deliveries, err = cursor.Next(ctx); return err },
-			func(err error) bool { s.Troubled(err); return true })
-		if err != nil {
-			return err
-		}
-		for _, d := range deliveries {
-			if ctx.Err() != nil {
-				return ctx.Err()
-			}
-			finish, err := s.handle(ctx, d)
-			if err != nil {
-				return err
-			}
-			started <- startedDelivery{d.Offset, finish}
-		}
-	}
-}
-
-// finish commits nothing after a failure, since a commit vouches for all earlier offsets, but it
-// still calls the remaining finishes so that they free what they hold.
-func (s session) finish(ctx context.Context, abort func(), partition int, started <-chan startedDelivery) error {
-	for d := range started {
-		err := d.finish(ctx)
-		if err == nil {
-			err = s.commit(partition, d.offset+1)
-		}
-		if err != nil {
-			err = unlessEnded(ctx, err)
-			abort()
-			for d := range started {
-				_ = d.finish(ctx)
-			}
-			return err
-		}
-	}
-	return nil
-}
-
-func (s session) commit(partition int, next int64) error {
-	if err := s.generation.CommitOffsets(map[string]map[int]int64{s.Topic: {partition: next}}); err != nil {
-		s.Troubled(fmt.Errorf("committing partition %d: %w", partition, err))
-		return errRejoin
-	}
-	return nil
-}
-
-func unlessEnded(ctx context.Context, err error) error {
-	if ctx.Err() != nil && errors.Is(err, context.Canceled) {
-		return nil
-	}
-	return err
 }

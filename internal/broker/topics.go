@@ -108,29 +108,6 @@ func (c *Client) spans(ctx context.Context, topic string) ([]span, error) {
 	return spans, nil
 }
 
-// Lag returns how many records of a topic the group has yet to finish.
-func (c *Client) Lag(ctx context.Context, group, topic string) (int64, error) {
-	spans, err := c.spans(ctx, topic)
-	if err != nil {
-		return 0, err
-	}
-	response, err := c.kafka.OffsetFetch(ctx, &kafka.OffsetFetchRequest{GroupID: group, Topics: map[string][]int{topic: upTo(len(spans))}})
-	if err != nil {
-		return 0, err
-	}
-	if response.Error != nil && !errors.Is(response.Error, kafka.GroupIdNotFound) {
-		return 0, fmt.Errorf("group %s: %w", group, response.Error)
-	}
-	for _, p := range response.Topics[topic] {
-		spans[p.Partition].first = max(spans[p.Partition].first, p.CommittedOffset)
-	}
-	var lag int64
-	for _, s := range spans {
-		lag += max(s.end-s.first, 0)
-	}
-	return lag, nil
-}
-
 func upTo(n int) []int {
 	all := make([]int, n)
 	for i := range all {

@@ -5,6 +5,8 @@ package chaos
 import (
 	"fmt"
 	"maps"
+	"net/http"
+	"net/http/httptest"
 	"slices"
 	"strings"
 	"testing"
@@ -68,6 +70,33 @@ func TestEmbeddedServicesUnderChaos(t *testing.T) {
 	crash := fault{"SIGKILL", func() { worker.kill(); worker = s.serve() }}
 	faults := slices.Repeat([]fault{crash, crash, {"SIGTERM", func() { worker.stop(); worker = s.serve() }}}, sized(1, 4))
 	n.disturbed(s, faults, func() *process { return worker }).compare(t, want)
+}
+
+// The server stands in for an exposure that runs its worker out of memory.
+func TestAnExposureThatKillsItsWorkerIsSetAside(t *testing.T) {
+	n := newNight(t, 4, 12)
+	s := n.prepare(embeddedSite(t))
+	asked := make(chan struct{})
+	server := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
+		asked <- struct{}{}
+		<-r.Context().Done()
+	}))
+	t.Cleanup(server.Close)
+	s.settings["ALLOW_HOST"] = server.Listener.Addr().String()
+	s.run("submit", "--field", "field0", server.URL+"/poison.fits")
+	s.run(append([]string{"submit"}, n.exposures...)...)
+
+	for _, end := range []func(*process){(*process).kill, (*process).stop, (*process).kill, (*process).kill, (*process).kill, (*process).kill} {
+		worker := s.serve()
+		<-asked
+		end(worker)
+	}
+	s.serve()
+	brokertest.Eventually(t, "the other exposures", func() bool { return len(lines[status.Status](s, "alerts", "--status")) == len(n.exposures) })
+	brokertest.Eventually(t, "a dead letter", func() bool { return len(s.run("failed")) > 0 })
+	if letters := lines[status.DeadLetter](s, "failed"); len(letters) != 1 || letters[0].File != "poison.fits" || letters[0].Cause != status.Crash {
+		t.Errorf("dead letters: %+v", letters)
+	}
 }
 
 // prepareAllButOne leaves a field without its reference, so that some exposures end as dead letters.

@@ -19,13 +19,14 @@ const (
 	Unpublishable    Cause = "unpublishable"
 	Deadline         Cause = "deadline"
 	Panic            Cause = "panic"
+	Crash            Cause = "crash"
 )
 
 // Causes lists every cause.
 func Causes() []Cause {
 	return []Cause{
 		BadMessage, NotAllowed, NotFound, Unreachable, TooLarge, BadFile,
-		NoReference, CorruptReference, Subtraction, Unpublishable, Deadline, Panic,
+		NoReference, CorruptReference, Subtraction, Unpublishable, Deadline, Panic, Crash,
 	}
 }
 

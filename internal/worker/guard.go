@@ -27,6 +27,7 @@ func guard[T any](ctx context.Context, j *job, stage string, run func(context.Co
 
 	done := make(chan result, 1)
 	j.stages.Go(func() {
+		debug.SetPanicOnFault(true) // a stray address in vector code is otherwise fatal
 		var r result
 		defer func() {
 			if cause := recover(); cause != nil {

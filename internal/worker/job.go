@@ -17,6 +17,9 @@ import (
 	"github.com/diastream/diastream/sky"
 )
 
+// mostCrashes is high enough that bad luck does not reach it.
+const mostCrashes = 5
+
 // job is one exposure on its way through a worker, in three steps.
 //
 // Loading runs in partition order, so that an exposure never waits for memory held by a later one.
@@ -96,6 +99,11 @@ func (j *job) load(ctx context.Context) error {
 	}
 	j.file = message.FileName()
 	j.log = j.log.With("file", j.file)
+	if crashes := j.delivery.Crashes; crashes >= mostCrashes {
+		return failure{status.Crash, fmt.Errorf("a worker died %d times with this exposure in hand; was it out of memory?", crashes)}
+	} else if crashes > 0 {
+		j.log.Warn("a worker died with this exposure in hand", "times", crashes)
+	}
 
 	// Unlike Kafka and the store, a source is named by the message, and may never come back.
 	began := time.Now()
