@@ -54,17 +54,20 @@ func (w *Worker) start(ctx context.Context, d ingest.Delivery) (func(context.Con
 	// From here on a drain lets the exposure finish: only finish's context gives it up.
 	ctx, giveUp := context.WithCancel(context.WithoutCancel(ctx))
 	measured := make(chan struct{})
+	var measuredAt time.Time
 	go func() {
 		defer close(measured)
 		if j.err == nil {
 			j.err = j.measure(ctx)
 		}
+		measuredAt = time.Now()
 	}()
 	return func(ctx context.Context) error {
 		defer j.release()
 		defer giveUp()
 		defer context.AfterFunc(ctx, giveUp)()
 		<-measured
+		j.seconds["queue"] += time.Since(measuredAt).Seconds()
 		if j.err == nil && ctx.Err() == nil {
 			j.err = j.record(ctx)
 		}
