@@ -39,6 +39,8 @@ type Options struct {
 	MatchRadius float64
 	// Targets become objects in the first exposure that covers them.
 	Targets []Target
+	// Triggers holds the thresholds of the microlensing triggers.
+	Triggers TriggerOptions
 
 	Threads int // the default is every core
 }

@@ -83,6 +83,9 @@ func New(store *cache.Store, o Options) (*Processor, error) {
 		return nil, err
 	}
 	p := &Processor{store: store, options: o, now: time.Now}
+	if p.judge, err = newJudge(o.Triggers); err != nil {
+		return nil, err
+	}
 	for _, format := range o.Formats {
 		enc, err := newEncoder(format, &p.options)
 		if err != nil {

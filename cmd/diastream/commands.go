@@ -8,7 +8,7 @@ type commands struct {
 
 	Subtract subtractCmd `cmd:"" group:"frames" help:"Subtract one pair of frames and find what changed."`
 
-	// Inspect inspectCmd `cmd:"" group:"frames" help:"Show what is understood of a FITS file, and from which cards."`
+	Inspect inspectCmd `cmd:"" group:"frames" help:"Show what is understood of a FITS file, and from which cards."`
 
 	Serve serveCmd `cmd:"" group:"stream" help:"Run a worker that turns exposure messages into alerts."`
 
@@ -18,7 +18,7 @@ type commands struct {
 
 	Alerts alertsCmd `cmd:"" group:"stream" help:"Read the alert topic."`
 
-	// Lightcurve lightcurveCmd `cmd:"" group:"stream" help:"Export the history of one object."`
+	Lightcurve lightcurveCmd `cmd:"" group:"stream" help:"Export the history of one object."`
 
 	Failed failedCmd `cmd:"" group:"stream" help:"List and retry the exposures that failed."`
 

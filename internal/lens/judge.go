@@ -1,0 +1,141 @@
+package lens
+
+import (
+	"cmp"
+	"math"
+	"slices"
+)
+
+// Kind names a trigger.
+type Kind string
+
+// The kinds of trigger.
+const (
+	Rising            Kind = "rising"
+	HighMagnification Kind = "high_magnification"
+	Anomaly           Kind = "anomaly"
+)
+
+// Rules holds the thresholds. The zero value works.
+type Rules struct {
+	RisingPoints int     // 5 if 0
+	RisingChi2   float64 // 250 if 0
+	Priority     float64 // 10 if 0
+	ErrorFloor   float64 // as in [Curve.Calibrated]; 0.005 if 0
+}
+
+// WithDefaults fills in the zeros.
+func (r Rules) WithDefaults() Rules {
+	return Rules{cmp.Or(r.RisingPoints, 5), cmp.Or(r.RisingChi2, 250), cmp.Or(r.Priority, 10), cmp.Or(r.ErrorFloor, 0.005)}
+}
+
+// State is which triggers of an object are raised. Each fires when it is raised, and is lowered by a
+// much looser condition, so that noise cannot make it fire again.
+type State struct {
+	Rising, High, Anomalous bool
+	RiseStart               float64 // while Rising
+	AnomalyStart            float64 // while Anomalous
+}
+
+// Trigger is a change of state, and its evidence.
+type Trigger struct {
+	Kind      Kind
+	Fit       *Fit // nil if none could be made; for an anomaly, the one that was left
+	Rise      *Rise
+	Departure *Departure
+}
+
+// Judge returns an object's state now that a series has a new point, and what fires. An object that
+// is watched is fitted and searched for anomalies even before it rises.
+func (r Rules) Judge(c Curve, series int, watched bool, state State) (State, []Trigger) {
+	r = r.WithDefaults()
+	c = c.Calibrated(r.ErrorFloor)
+	points, measured := c.series(series)
+	if len(measured) == 0 {
+		return state, nil
+	}
+	var fired []Trigger
+	if state.Rising && hasSettled(points, state.RiseStart, 2*r.RisingPoints) {
+		state = State{}
+	} else if !state.Rising {
+		if rise, ok := findRise(points, r.RisingPoints, r.RisingChi2); ok {
+			state.Rising, state.RiseStart, fired = true, rise.Start, append(fired, Trigger{Kind: Rising, Rise: &rise})
+		}
+	}
+	if !state.Rising && !watched {
+		return state, nil
+	}
+	fit, now := FitCurve(c), c.Points[len(c.Points)-1].Time
+	if state.High && fit != nil && now > fit.T0+2*fit.Err(0) && Priority(fit.Separation(now)) < r.Priority/2 {
+		state.High = false
+	} else if !state.High && r.isHigh(c, fit, now) {
+		state.High, fired = true, append(fired, Trigger{Kind: HighMagnification})
+	}
+	for i := range fired {
+		fired[i].Fit = fit
+	}
+	if state.Anomalous {
+		state.Anomalous = !isCalm(measured, fit, state.AnomalyStart)
+	} else if t := findAnomaly(c, measured, fit); t != nil {
+		state.Anomalous, state.AnomalyStart, fired = true, t.Departure.Start, append(fired, *t)
+	}
+	return state, fired
+}
+
+// hasSettled reports whether the latest points are all back at the level from before a rise.
+func hasSettled(points []Point, start float64, run int) bool {
+	flat := slices.IndexFunc(points, func(p Point) bool { return p.Time > start })
+	if flat < 1 || len(points)-flat < 2*run {
+		return false
+	}
+	var before Rise
+	before.Level, before.Scatter = quiet(points[:flat])
+	return !slices.ContainsFunc(points[len(points)-run:], before.isHigh)
+}
+
+// isHigh is the rule by which the OMEGA network observes: a priority that is high, and more than its
+// error before the peak or twice its error after. The magnification must also be plain in the points.
+func (r Rules) isHigh(c Curve, fit *Fit, now float64) bool {
+	if !fit.Good() {
+		return false
+	}
+	priority, sigma := fit.Of(Priority, now)
+	if now > fit.T0 {
+		sigma *= 2
+	}
+	if !(priority > r.Priority && priority > sigma) {
+		return false
+	}
+	var raised int
+	var chi2 float64
+	for _, p := range c.Points {
+		level := fit.Fluxes[p.Series].Level
+		if z := min(p.Flux-level, fit.Flux(p.Series, p.Time)-level) / p.Err; z > highSigma && !p.Limit {
+			raised, chi2 = raised+1, chi2+z*z
+		}
+	}
+	return raised >= departingRun && chi2 > r.RisingChi2
+}
+
+func findAnomaly(c Curve, measured []Point, fit *Fit) *Trigger {
+	if d, before := findDeparture(c, fit); d != nil {
+		return &Trigger{Kind: Anomaly, Fit: before, Departure: d}
+	}
+	// The steep rise to a sharp peak is sudden too, but no anomaly.
+	if d := findJump(measured); d != nil && (!fit.Good() || fit.strained(measured[len(measured)-d.Points:])) {
+		return &Trigger{Kind: Anomaly, Fit: fit, Departure: d}
+	}
+	return nil
+}
+
+// isCalm reports whether many points since an anomaly began have agreed with the fit, or with each other.
+func isCalm(measured []Point, fit *Fit, start float64) bool {
+	const run = 4*departingRun + 1 // so that no later search reaches back into the anomaly
+	if len(measured) <= run || measured[len(measured)-run-1].Time <= start {
+		return false
+	}
+	latest := measured[len(measured)-run:]
+	level, _ := quiet(latest)
+	return fit != nil && fit.slots[latest[0].Series] > 0 && !fit.strained(latest) ||
+		!slices.ContainsFunc(latest, func(p Point) bool { return math.Abs(p.Flux-level) > highSigma*p.Err })
+}
