@@ -40,7 +40,12 @@ func (m *matcher) refine(h hypothesis) *sky.Registration {
 		best = fitPolynomial(base, pairs, 0)
 	}
 	for round, before := 0, 0; round < 12; round++ {
-		best = chooseModel(base, reweigh(pairs, best.reg, 0), overlap, 2*slack)
+		if best == nil {
+			return nil
+		}
+		if best = chooseModel(base, reweigh(pairs, best.reg, 0), overlap, 2*slack); best == nil {
+			return nil
+		}
 		if matches = countTrusted(pairs); round > 0 && 100*matches <= 101*before {
 			break
 		}

@@ -161,24 +161,40 @@ type stampCache struct {
 	stamps [cachePhases * cachePhases][]float32 // each is a value and two derivatives, made on demand
 }
 
-// gradient is [sky.PSF.Gradient], from the nearest stamp that is known.
-func (c *stampCache) gradient(value, ddx, ddy []float32, x, y float64) {
-	phase := func(position float64) (index int, offset, rest float64) {
+// nearest returns the known stamp nearest a position, and how far that lies beyond it.
+func (c *stampCache) nearest(x, y float64) (value, ddx, ddy []float32, restX, restY float32) {
+	phase := func(position float64) (index int, offset float64, rest float32) {
 		fraction := position - math.Round(position)
 		index = min(int((fraction+0.5)*cachePhases), cachePhases-1)
 		offset = (float64(index)+0.5)/cachePhases - 0.5
-		return index, offset, fraction - offset
+		return index, offset, float32(fraction - offset)
 	}
 	i, dx, restX := phase(x)
 	j, dy, restY := phase(y)
-	n, known := len(value), &c.stamps[j*cachePhases+i]
-	if *known == nil {
-		*known = make([]float32, 3*n)
-		c.psf.Gradient((*known)[:n], (*known)[n:2*n], (*known)[2*n:], c.x+dx, c.y+dy, c.radius)
+	n, known := (2*c.radius+1)*(2*c.radius+1), c.stamps[j*cachePhases+i]
+	if known == nil {
+		known = make([]float32, 3*n)
+		c.psf.Gradient(known[:n], known[n:2*n], known[2*n:], c.x+dx, c.y+dy, c.radius)
+		c.stamps[j*cachePhases+i] = known
 	}
-	copy(value, *known)
-	copy(ddx, (*known)[n:])
-	copy(ddy, (*known)[2*n:])
-	simd.Axpy(value, ddx, float32(restX))
-	simd.Axpy(value, ddy, float32(restY))
+	return known[:n], known[n : 2*n], known[2*n:], restX, restY
+}
+
+// stamp stands in for [sky.PSF.Stamp].
+func (c *stampCache) stamp(dst []float32, x, y float64) []float32 {
+	value, ddx, ddy, restX, restY := c.nearest(x, y)
+	dst = append(dst[:0], value...)
+	simd.Axpy(dst, ddx, restX)
+	simd.Axpy(dst, ddy, restY)
+	return dst
+}
+
+// gradient stands in for [sky.PSF.Gradient].
+func (c *stampCache) gradient(value, ddx, ddy []float32, x, y float64) {
+	known, knownX, knownY, restX, restY := c.nearest(x, y)
+	copy(value, known)
+	copy(ddx, knownX)
+	copy(ddy, knownY)
+	simd.Axpy(value, ddx, restX)
+	simd.Axpy(value, ddy, restY)
 }

@@ -3,6 +3,8 @@ package stars
 import (
 	"math"
 
+	"gonum.org/v1/gonum/stat"
+
 	"github.com/diastream/diastream/internal/robust"
 )
 
@@ -13,8 +15,10 @@ func (f *frame) checkGain(model *psfModel) {
 		stated = 0
 	}
 	measured, spread := f.measureGain(model)
-	// Whatever the PSF misses passes for noise, so a low measurement is the less trustworthy.
-	tooLow, tooHigh := stated*1.6*spread*spread < measured, stated > measured*3*spread*spread
+	// Whatever the PSF misses passes for noise, so a low measurement is the less trustworthy, and
+	// not at all where stars have detail as fine as the pixels.
+	tooLow := stated*1.6*spread*spread < measured
+	tooHigh := stated > measured*3*spread*spread && f.found.FWHM > 2.4 && len(model.stars) >= 5
 	switch level, noise := typical(f.found.Background), typical(f.found.Noise); {
 	case stated > 0 && (measured == 0 || !tooLow && !tooHigh):
 		f.found.Gain = stated
@@ -54,10 +58,10 @@ func (f *frame) measureGain(model *psfModel) (gain, spread float64) {
 		}
 		sigma := robust.SigmaPerMAD * float64(robust.Median(o.sizes))
 		excess, count := sigma*sigma-1, float64(len(o.sizes))
-		if excess > 20 {
+		if excess > 12 && len(estimates) >= 2 {
 			break
 		}
-		if excess > max(0.5, 8/math.Sqrt(count)) {
+		if excess > max(0.4, 8/math.Sqrt(count)) {
 			estimates = append(estimates, math.Log(o.light/count/(excess*noise*f.found.Correlation)))
 			samples += count
 		}
@@ -65,25 +69,31 @@ func (f *frame) measureGain(model *psfModel) (gain, spread float64) {
 	if len(estimates) < 2 {
 		return 0, 1
 	}
-	middle, scatter := robust.Scatter(estimates)
-	return math.Exp(middle), math.Exp(math.Hypot(scatter, 5/math.Sqrt(samples)))
+	// Photon noise gives one gain at every brightness; faults of the PSF give less as it rises.
+	return math.Exp(robust.Quantile(estimates, 0.6)), math.Exp(math.Hypot(stat.StdDev(estimates, nil), 5/math.Sqrt(samples)))
 }
 
-// sortNoiseByLight takes the PSF out of its stars, and collects the noise that is left.
+// sortNoiseByLight takes the PSF out of its stars, and collects the noise that is left where
+// the light is theirs.
 func (f *frame) sortNoiseByLight(model *psfModel) (all [octaves]octave) {
 	const budget = 30_000 // pixels
-	t := f.newFitter(f.Image, min(int(2*f.found.FWHM)+2, f.found.PSF.Reach))
+	t := f.newFitter(f.Image, min(int(2*f.found.FWHM)+3, f.found.PSF.Reach))
 	side := 2*t.radius + 1
 	inner := side*side - 2*side - 2
-	rough, light, whole := make([]float32, inner), make([]float32, inner), make([]float32, inner)
+	plane := func() []float32 { return make([]float32, inner) }
+	rough, light, stray, whole := plane(), plane(), plane(), plane()
 	for _, s := range model.stars[:min(len(model.stars), budget/inner+1)] {
 		star := t.measure(s.x, s.y, 1)
 		smooth(light, t.data, side)
 		smooth(whole, t.good, side)
 		t.takeOutModel(star.Flux)
+		smooth(stray, t.data, side)
 		checkerboard(rough, t.data, side)
 		for k, level := range light {
-			if _, n := math.Frexp(float64(level)); level >= 1 && n <= octaves && k%side < side-2 && whole[k] > 0.999 {
+			if level < 1 || k%side >= side-2 || whole[k] < 0.999 || stray[k] > 2+level/4 {
+				continue
+			}
+			if _, n := math.Frexp(float64(level)); n >= 1 && n <= octaves {
 				all[n-1].sizes = append(all[n-1].sizes, float32(math.Abs(float64(rough[k]))*f.noisePerGrain))
 				all[n-1].light += float64(level)
 			}

@@ -1,6 +1,7 @@
 package stars
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
@@ -125,7 +126,7 @@ func (f *frame) fitShapes(locus []*source) (*shapeField, []*source) {
 			followers = append(followers, s.source)
 		}
 	}
-	slices.SortStableFunc(followers, func(a, b *source) int { return int(math.Copysign(1, b.amplitude-a.amplitude)) })
+	slices.SortStableFunc(followers, func(a, b *source) int { return cmp.Compare(b.amplitude, a.amplitude) })
 	return best, followers
 }
 
@@ -136,7 +137,7 @@ func keepFollowers(samples []shapeSample, field *shapeField) {
 		misfits[i] = s.figure.distance(field.at(s.x, s.y)) / s.variance
 	}
 	// Up to half may be blends and galaxies, so the scale comes from the closest third.
-	limit := max(7*robust.Quantile(slices.Clone(misfits), 0.33), 9)
+	limit := max(7*slices.Sorted(slices.Values(misfits))[len(misfits)/3], 9)
 	for i := range samples {
 		samples[i].kept = misfits[i] <= limit
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -101,7 +102,12 @@ func (f *frame) measurePeak(p peak) source {
 	s := source{x: float64(p.x) + float64(p.dx), y: float64(p.y) + float64(p.dy)}
 	s.sky = f.found.Background.At(s.x, s.y)
 	f.findTop(&s, int(p.x), int(p.y))
-	weight := circle(f.halfWidth(int(p.x), int(p.y), s.sky+s.top/2) * 2 / fwhmPerSigma)
+	half := f.halfWidth(int(p.x), int(p.y), s.sky+s.top/2)
+	if pedestal := f.pedestal(&s, 4*half); pedestal > 0 {
+		s.sky, s.top = s.sky+pedestal, s.top-pedestal
+		half = f.halfWidth(int(p.x), int(p.y), s.sky+s.top/2)
+	}
+	weight := circle(half * 2 / fwhmPerSigma)
 	leash := 1.5 + 2*weight.size()
 	for range 12 {
 		minor, major := weight.axes()
@@ -159,6 +165,27 @@ func (f *frame) findTop(s *source, x, y int) {
 		}
 	}
 	s.top = float64(f.Image.Pix[s.topIndex]) - s.sky
+}
+
+// pedestal returns how much light, more than its own wings and noise explain, a source stands on
+// at a radius: that of a galaxy, a nebula or a brighter star.
+func (f *frame) pedestal(s *source, radius float64) float64 {
+	const diagonal, wings = math.Sqrt2 / 2, 0.02
+	values := make([]float32, 0, 8)
+	for _, d := range [...][2]float64{{1, 0}, {diagonal, diagonal}, {0, 1}, {-diagonal, diagonal}} {
+		for _, reach := range [...]float64{radius + 1, -radius - 1} {
+			if x, y := round(s.x+reach*d[0]), round(s.y+reach*d[1]); f.usable(x, y) {
+				values = append(values, f.Image.At(x, y))
+			}
+		}
+	}
+	if len(values) < 5 {
+		return 0
+	}
+	if light := float64(robust.Median(values)) - s.sky; light > 1.5*f.scatter.At(s.x, s.y) {
+		return light - wings*s.top
+	}
+	return 0
 }
 
 // halfWidth returns how far from (x, y) the image typically falls to a level.

@@ -93,7 +93,7 @@ func (f *frame) measureTexture() float64 {
 		return 1
 	}
 	dark := patches[:len(patches)/2]
-	grain := darkGrain(patches)
+	grain, floor := darkSky(patches)
 	for _, p := range dark {
 		p.level()
 	}
@@ -105,6 +105,7 @@ func (f *frame) measureTexture() float64 {
 	case skewness(dark) > 0.06+0.6*doubt:
 		f.found.Crowded = scatter > 1.3
 		f.noisePerGrain = f.statedNoise(grain)
+		f.lowerSky(floor * typical(f.found.Noise) / typical(f.scatter))
 	default:
 		f.found.Correlation, f.noisePerGrain = max(summedCorrelation(across)*summedCorrelation(up), 1), scatter
 	}
@@ -114,8 +115,16 @@ func (f *frame) measureTexture() float64 {
 	return grain * f.noisePerGrain
 }
 
-// darkGrain returns the grain where there is least starlight, in units of the whole frame's.
-func darkGrain(patches []*patch) float64 {
+// lowerSky moves the background from the commonest level, which faint stars raise, towards the
+// gaps between them. The amount is in units of the sky's scatter, and not above zero.
+func (f *frame) lowerSky(amount float64) {
+	for i, scatter := range f.scatter.Values {
+		f.found.Background.Values[i] += float32(amount) * scatter
+	}
+}
+
+// darkSky returns the grain and the level where there is least starlight, in the patches' units.
+func darkSky(patches []*patch) (grain, floor float64) {
 	const inner = patchSide*patchSide - 2*patchSide - 2
 	var rough, light [inner]float32
 	var sizes, lights, sample []float32
@@ -135,10 +144,13 @@ func darkGrain(patches []*patch) float64 {
 		}
 	}
 	var scratch cellScratch
-	if _, grain, _ := scratch.clip(sizes[:kept]); grain > 0.1 {
-		return min(float64(grain), 1)
+	_, spread, _ := scratch.clip(sizes[:kept])
+	if grain = min(float64(spread), 1); !(grain > 0.1) {
+		grain = 1
 	}
-	return 1
+	// Noise alone puts a tenth of the sums this many of their σ below the sky.
+	const tenth = 1.2816
+	return grain, min((float64(robust.Quantile(sample, 0.1))+tenth*3*grain)/9, 0)
 }
 
 // level takes the best plane out of a patch.
