@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 
 	"github.com/diastream/diastream/internal/simd"
 )
@@ -18,6 +19,8 @@ const panelRows = 64
 type Cholesky struct {
 	n, width, stride int
 	u                []float64 // what lies below the diagonal means nothing
+	roots            []float64 // of A's diagonal
+	damping          float64
 }
 
 // Factorize factorises an n×n matrix, stored row after row. It reads only the upper triangle.
@@ -48,16 +51,18 @@ func FactorizeDamped(matrix []float64, n int, least float64) (*Cholesky, error) 
 func newCholesky(n int) *Cholesky {
 	width := simd.RoundUp(n, simd.GramColumns64)
 	stride := width + 8 // an odd number of cache lines
-	return &Cholesky{n: n, width: width, stride: stride, u: simd.Aligned[float64](width * stride)}
+	return &Cholesky{n: n, width: width, stride: stride, roots: make([]float64, n), u: simd.Aligned[float64](width * stride)}
 }
 
 // row returns row i of U from the diagonal on.
 func (c *Cholesky) row(i int) []float64 { return c.u[i*c.stride+i : i*c.stride+c.n] }
 
 func (c *Cholesky) factorize(matrix []float64, damping float64) error {
+	c.damping = damping
 	for i := range c.n {
 		row := c.row(i)
 		copy(row, matrix[i*c.n+i:(i+1)*c.n])
+		c.roots[i] = math.Sqrt(row[0])
 		if row[0] *= 1 + damping; row[0] == 0 && damping > 0 {
 			row[0] = 1
 		}
@@ -76,6 +81,28 @@ func (c *Cholesky) factorize(matrix []float64, damping float64) error {
 		}
 	}
 	return nil
+}
+
+// Singular reports whether the factor rests on its damping: whether the matrix, scaled to a unit
+// diagonal, has an eigenvalue that is not well above the damping. It uses inverse iteration.
+func (c *Cholesky) Singular() bool {
+	const rounds, margin = 3, 4
+	v, growth := make([]float64, c.n), 0.0
+	for i := range v {
+		v[i] = math.Sin(float64(i*i + 1)) // anything without a pattern
+	}
+	for range rounds {
+		length := math.Sqrt(simd.Dot64(v, v))
+		for i, root := range c.roots {
+			v[i] *= root / length
+		}
+		c.Solve(v, v)
+		for i, root := range c.roots {
+			v[i] *= root
+		}
+		growth = math.Sqrt(simd.Dot64(v, v))
+	}
+	return slices.Contains(c.roots, 0) || !(growth*margin*c.damping < 1)
 }
 
 // finishStrip factorises rows that have been updated by every row above them.

@@ -50,8 +50,11 @@ func TestOnlyDampingFactorizesASingularMatrix(t *testing.T) {
 	if _, err := Factorize(a, n); !errors.Is(err, ErrNotPositiveDefinite) {
 		t.Errorf("a singular matrix gave %v", err)
 	}
-	if _, err := FactorizeDamped(a, n, 0); err != nil {
-		t.Error(err)
+	if c, err := FactorizeDamped(a, n, 1e-7); err != nil || !c.Singular() {
+		t.Errorf("a singular matrix was not seen as one: %v", err)
+	}
+	if c, err := FactorizeDamped(gramOf(n, 2*n).RawMatrix().Data, n, 1e-7); err != nil || c.Singular() {
+		t.Errorf("a sound matrix was seen as singular: %v", err)
 	}
 	a[5] = math.NaN()
 	if _, err := FactorizeDamped(a, n, 0); !errors.Is(err, ErrNotPositiveDefinite) {
