@@ -99,14 +99,17 @@ func (r *resampler) cell(row, column int, source backend.Patch, stride int) {
 	for j := range min(cell, r.dst.Height-row*cell) {
 		x0, y0 := r.side(row, column, j)
 		x1, y1 := r.side(row, column+1, j)
+		// Measured from the line's own corner, so that every device rounds to the same phases.
+		left, top := math.Floor(min(x0, x1)), math.Floor(min(y0, y1))
+		window := r.window[(int(top)-leadingTaps-source.Y)*stride+int(left)-leadingTaps-source.X:]
 		line := simd.Line{
-			X: float32((x0 - float64(source.X+leadingTaps)) * simd.Phases), StepX: float32((x1 - x0) * (simd.Phases / cell)),
-			Y: float32((y0 - float64(source.Y+leadingTaps)) * simd.Phases), StepY: float32((y1 - y0) * (simd.Phases / cell)),
+			X: float32((x0 - left) * simd.Phases), StepX: float32((x1 - x0) * (simd.Phases / cell)),
+			Y: float32((y0 - top) * simd.Phases), StepY: float32((y1 - y0) * (simd.Phases / cell)),
 		}
 		if out := r.dst.Row(row*cell + j)[column*cell:]; len(out) >= cell {
-			simd.Interpolate((*[cell]float32)(out), r.window, stride, r.table, line)
+			simd.Interpolate((*[cell]float32)(out), window, stride, r.table, line)
 		} else {
-			simd.Interpolate(&r.line, r.window, stride, r.table, line)
+			simd.Interpolate(&r.line, window, stride, r.table, line)
 			copy(out, r.line[:])
 		}
 	}
