@@ -142,4 +142,6 @@ func (m *Metrics) Failed(cause status.Cause) {
 }
 
 // Handler serves the metrics to Prometheus.
-func (m *Metrics) Handler() http.Handler { return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{}) }
+func (m *Metrics) Handler() http.Handler {
+	return promhttp.HandlerFor(m.registry, promhttp.HandlerOpts{})
+}
