@@ -15,10 +15,6 @@ type alertFlags struct {
 	MatchRadius  float64 `help:"Farthest that a detection lies from its object, in pixels. By default 0.65 of the FWHM, and at least 1.5." placeholder:"PIXELS"`
 }
 
-func (f *alertFlags) alertOptions(threads int) (alerts.Options, error) {
-	return alerts.Options{Prefix: f.ObjectPrefix, History: f.History, MatchRadius: f.MatchRadius, Threads: threads}, nil
-}
-
 // formatFlags say in which forms alerts are published, and where.
 type formatFlags struct {
 	Formats    []alerts.Format   `help:"Formats to publish, each on a topic of its own: avro, json, ztf, rubin." default:"avro"`
@@ -35,11 +31,12 @@ func (f *formatFlags) withFormats(o alerts.Options, names broker.Names) alerts.O
 
 // pipelineFlags are the settings of every stage after reading.
 type pipelineFlags struct {
-	imageFlags `group:"Subtraction and detection"`
-	alertFlags `group:"Alerts"`
+	imageFlags   `group:"Subtraction and detection"`
+	alertFlags   `group:"Alerts"`
+	triggerFlags `group:"Microlensing"`
 }
 
 func (f *pipelineFlags) pipelineConfig(store *cache.Store, devices *device.Set) (pipeline.Config, error) {
-	options, err := f.alertOptions(f.Threads)
+	options, err := f.withTriggers(alerts.Options{Prefix: f.ObjectPrefix, History: f.History, MatchRadius: f.MatchRadius, Threads: f.Threads})
 	return pipeline.Config{Store: store, Devices: devices, Subtract: f.subtractOptions(), Detect: f.detectOptions(), Alerts: options}, err
 }

@@ -19,6 +19,7 @@ import (
 	"github.com/diastream/diastream/internal/pipeline"
 	"github.com/diastream/diastream/internal/retry"
 	"github.com/diastream/diastream/internal/settings"
+	"github.com/diastream/diastream/internal/webhook"
 	"github.com/diastream/diastream/internal/worker"
 )
 
@@ -33,6 +34,7 @@ type serveCmd struct {
 	readFlags   `group:"Reading"`
 	pipelineFlags
 	formatFlags    `group:"Alerts"`
+	webhookFlags   `group:"Microlensing"`
 	retentionFlags `group:"Histories"`
 }
 
@@ -102,9 +104,6 @@ func (c *serveCmd) Run(ctx context.Context, con *console.Console) error {
 		return err
 	}
 	defer store.Close()
-	for _, cause := range device.Causes() {
-		config.Metrics.DeviceFallbacks.WithLabelValues(cause)
-	}
 	devices, err := c.openDevices(con, func(cause string) { config.Metrics.DeviceFallbacks.WithLabelValues(cause).Inc() })
 	if err != nil {
 		return err
@@ -129,6 +128,12 @@ func (c *serveCmd) Run(ctx context.Context, con *console.Console) error {
 }
 
 func (c *serveCmd) serve(ctx context.Context, con *console.Console, config worker.Config, listener net.Listener) error {
+	hook, err := c.openWebhook(con.Log, func(o webhook.Outcome) { config.Metrics.Webhook.WithLabelValues(string(o)).Inc() })
+	if err != nil {
+		return err
+	}
+	defer hook.Close(webhookGrace)
+	config.Triggered = hook.Send
 	w, err := worker.New(config)
 	if err != nil {
 		return err

@@ -9,6 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
+	"github.com/diastream/diastream/internal/device"
+	"github.com/diastream/diastream/internal/finder"
 	"github.com/diastream/diastream/internal/status"
 )
 
@@ -31,7 +33,7 @@ type Metrics struct {
 	exposures, deadLetters, rejection *prometheus.CounterVec
 	alerts                            prometheus.Counter
 
-	Triggers, Retries, FormatSkips, DeviceFallbacks *prometheus.CounterVec
+	Triggers, Webhook, Retries, FormatSkips, DeviceFallbacks *prometheus.CounterVec
 
 	Lag, InFlight, MemoryReserved, MemoryBudget prometheus.Gauge
 
@@ -71,11 +73,12 @@ func New() *Metrics {
 	}
 	m.deadLetters = m.counter("dead_letters_total", "cause", causes, "Dead letters published.")
 	m.alerts = m.counter("alerts_total", "", nil, "Alerts acknowledged, each counted once however many formats it went out in.").WithLabelValues()
-	m.rejection = m.counter("rejections_total", "flag", nil, "Candidates that raised no alert, counted under each of their flags.")
+	m.rejection = m.counter("rejections_total", "flag", append((^finder.Flags(0)).Names(), status.LowReliability), "Candidates that raised no alert, counted under each of their flags.")
 	m.Triggers = m.counter("triggers_total", "kind", []string{"rising", "high_magnification", "anomaly"}, "Microlensing triggers acknowledged.")
+	m.Webhook = m.counter("webhook_total", "outcome", []string{"delivered", "failed", "dropped"}, "Triggers posted to the webhook, or given up.")
 	m.FormatSkips = m.counter("format_skips_total", "format", nil, "Exposures that lacked what an alert format needs.")
 	m.Retries = m.counter("retries_total", "service", []string{Kafka, Store, Source}, "Attempts that met a passing fault. A source is a file system, web server or object store.")
-	m.DeviceFallbacks = m.counter("device_fallbacks_total", "cause", nil, "Times that the CPU took over from a GPU.")
+	m.DeviceFallbacks = m.counter("device_fallbacks_total", "cause", device.Causes(), "Times that the CPU took over from a GPU.")
 
 	m.Lag = m.gauge("consumer_lag", "Exposure messages that the whole group has yet to finish. Every worker reports it, so take the maximum.")
 	m.InFlight = m.gauge("exposures_in_flight", "Exposures that this worker has started and not ended.")

@@ -11,9 +11,6 @@ import (
 	"github.com/diastream/diastream/sky"
 )
 
-// unreliable stands for the flag of a candidate that has none, and yet raised no alert.
-const unreliable = "low_reliability"
-
 // Status is the last step: it sums an exposure up, all but its times. It draws the view, so it is
 // called only once the alerts are out.
 func (p *Pipeline) Status(m *Measurement, summary alerts.Summary) *status.Status {
@@ -56,7 +53,7 @@ func rejections(c *detect.Catalog) map[string]int {
 			counts[flag]++
 		}
 		if len(candidate.Flags) == 0 && c.Fault == "" {
-			counts[unreliable]++
+			counts[status.LowReliability]++
 		}
 	}
 	return counts

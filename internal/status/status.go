@@ -15,6 +15,9 @@ import (
 // Version is that of the status and dead-letter formats. Adding a key does not change it.
 const Version = 1
 
+// LowReliability stands for the flag of a candidate that has none, and yet raised no alert.
+const LowReliability = "low_reliability"
+
 // Status reports an exposure that was processed and whose alerts were all acknowledged.
 type Status struct {
 	Version int `json:"version"`
