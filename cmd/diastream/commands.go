@@ -2,9 +2,9 @@ package main
 
 // commands lists the subcommands in the order that help shows them. Each lives in a file of its name.
 type commands struct {
-	// Demo demoCmd `cmd:"" group:"frames" help:"Run a simulated night through the whole stream."`
+	Demo demoCmd `cmd:"" group:"frames" help:"Run a simulated night through the whole stream."`
 
-	// Run runCmd `cmd:"" group:"frames" help:"Turn your own frames into alerts, light curves and a report."`
+	Run runCmd `cmd:"" group:"frames" help:"Turn your own frames into alerts, light curves and a report."`
 
 	Subtract subtractCmd `cmd:"" group:"frames" help:"Subtract one pair of frames and find what changed."`
 
@@ -14,7 +14,7 @@ type commands struct {
 
 	Submit submitCmd `cmd:"" group:"stream" help:"Publish exposures for the workers."`
 
-	// Reference referenceCmd `cmd:"" group:"stream" help:"Add, build, list and remove references."`
+	Reference referenceCmd `cmd:"" group:"stream" help:"Add, build, list and remove references."`
 
 	Alerts alertsCmd `cmd:"" group:"stream" help:"Read the alert topic."`
 

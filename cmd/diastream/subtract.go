@@ -18,12 +18,13 @@ type subtractCmd struct {
 	Reference string          `arg:"" help:"An earlier frame of the same field. It need not be aligned."`
 	Out       string          `required:"" short:"o" placeholder:"DIR" setting:"-" help:"Folder for difference.fits, candidates.jsonl and fit.json."`
 	At        []pair.Position `sep:"none" placeholder:"X,Y" setting:"-" help:"Also measure here: a pixel counted from 0, or the sky as 268.51d,-29.80d or 17:54:03,-29:48:09. Repeatable."`
+	Inject    uint16          `setting:"-" placeholder:"N" help:"Also plant N sources in a copy of the science image, and report how well they are found."`
 	PNG       bool            `name:"png" help:"Also write preview.png: science, reference and difference, with candidates marked."`
 
-	Image           imageFlags `embed:""`
-	Read            readFlags  `embed:""`
-	SciencePlanes   planeFlags `embed:"" group:"The science image:"`
-	ReferencePlanes planeFlags `embed:"" group:"The reference:" prefix:"reference-"`
+	imageFlags      `group:"Subtraction and detection"`
+	readFlags       `group:"Reading"`
+	SciencePlanes   planeFlags `embed:"" group:"The science image"`
+	ReferencePlanes planeFlags `embed:"" group:"The reference" prefix:"reference-"`
 }
 
 func (subtractCmd) Help() string {
@@ -34,17 +35,17 @@ func (subtractCmd) Help() string {
 }
 
 func (c *subtractCmd) Run(ctx context.Context, con *console.Console) error {
-	devices, err := c.Image.openDevices(con, nil)
+	devices, err := c.openDevices(con, nil)
 	if err != nil {
 		return err
 	}
 	defer devices.Close()
-	read := c.Read.readOptions(c.Image.Threads)
+	read := c.readOptions(c.Threads)
 	job := pair.Job{
 		Science:   pair.Input{Path: c.Science, Options: c.SciencePlanes.with(read)},
 		Reference: pair.Input{Path: c.Reference, Options: c.ReferencePlanes.with(read)},
-		At:        c.At, Out: c.Out, PNG: c.PNG,
-		Subtract: c.Image.subtractOptions(), Detect: c.Image.detectOptions(), Devices: devices,
+		At:        c.At, Out: c.Out, PNG: c.PNG, Inject: int(c.Inject),
+		Subtract: c.subtractOptions(), Detect: c.detectOptions(), Devices: devices,
 	}
 	done, err := job.Run(ctx)
 	if err != nil {
@@ -84,6 +85,10 @@ func (c *subtractCmd) summarise(w io.Writer, done *pair.Outcome) {
 	}
 	if more := len(done.Alerts) - listedAlerts; more > 0 {
 		fmt.Fprintf(w, "and %d more in candidates.jsonl\n", more)
+	}
+	if done.Injection != nil {
+		fmt.Fprintln(w, "\nInjected sources")
+		done.Injection.Print(w)
 	}
 }
 

@@ -35,6 +35,9 @@ func Create(path string) (*File, error) {
 	return &File{Writer: bufio.NewWriterSize(temporary, 64<<10), temporary: temporary, path: path}, nil
 }
 
+// Path returns the name that the file takes.
+func (f *File) Path() string { return f.path }
+
 // Commit gives the file its name.
 func (f *File) Commit() error {
 	err := errors.Join(f.Flush(), f.temporary.Close())

@@ -36,6 +36,16 @@ func (p Progress) Step() {
 	}
 }
 
+// Set says how many steps are done, of a total that may have changed.
+func (p Progress) Set(done, total int) {
+	p.c.mu.Lock()
+	defer p.c.mu.Unlock()
+	if p.c.bar != nil {
+		p.c.bar.ChangeMax(total)
+		_ = p.c.bar.Set(done)
+	}
+}
+
 // Done removes the bar. Call it before printing results; calling it again does nothing.
 func (p Progress) Done() {
 	p.c.mu.Lock()

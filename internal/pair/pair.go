@@ -19,6 +19,7 @@ import (
 	"github.com/diastream/diastream/ingest"
 	"github.com/diastream/diastream/internal/atomicfile"
 	"github.com/diastream/diastream/internal/device"
+	"github.com/diastream/diastream/internal/inject"
 	"github.com/diastream/diastream/internal/render"
 	"github.com/diastream/diastream/sky"
 	"github.com/diastream/diastream/subtract"
@@ -29,6 +30,7 @@ const (
 	differenceFile = "difference.fits"
 	candidatesFile = "candidates.jsonl"
 	fitFile        = "fit.json"
+	injectionFile  = "injection.json"
 	previewFile    = "preview.png"
 )
 
@@ -38,6 +40,7 @@ type Job struct {
 	At                 []Position
 	Out                string // a folder, made if need be
 	PNG                bool
+	Inject             int // sources to plant in a copy of the science
 
 	Subtract subtract.Options
 	Detect   detect.Options
@@ -46,10 +49,11 @@ type Job struct {
 
 // Outcome is what a job found and wrote.
 type Outcome struct {
-	Fit    *Fit
-	Alerts []detect.Candidate // strongest first
-	Forced []detect.Candidate // one for each position
-	Files  []string
+	Fit       *Fit
+	Alerts    []detect.Candidate // strongest first
+	Forced    []detect.Candidate // one for each position
+	Files     []string
+	Injection *inject.Report // nil unless asked for
 }
 
 // Run does the job. fit.json is written last, so a folder that has one is complete.
@@ -111,7 +115,7 @@ func (j *Job) clearFolder() error {
 	if err := os.MkdirAll(j.Out, 0o777); err != nil {
 		return fmt.Errorf("cannot make the output folder: %w", err)
 	}
-	for _, name := range []string{fitFile, candidatesFile, previewFile} {
+	for _, name := range []string{fitFile, candidatesFile, previewFile, injectionFile} {
 		if err := os.Remove(filepath.Join(j.Out, name)); err != nil && !errors.Is(err, fs.ErrNotExist) {
 			return err
 		}
@@ -138,11 +142,17 @@ func (j *Job) measure(ctx context.Context, result *subtract.Result, used subtrac
 	done.Fit.Seconds["detect"] = time.Since(start).Seconds()
 
 	candidates := slices.Concat(catalog.Candidates, done.Forced)
-	if err := writeCandidates(filepath.Join(j.Out, candidatesFile), candidates); err != nil || !j.PNG {
-		return done, err
+	err = writeCandidates(filepath.Join(j.Out, candidatesFile), candidates)
+	if err == nil && j.PNG {
+		done.Files = append(done.Files, previewFile)
+		err = atomicfile.Write(filepath.Join(j.Out, previewFile), func(w io.Writer) error { return render.Panels(w, result, candidates) })
 	}
-	done.Files = append(done.Files, previewFile)
-	return done, atomicfile.Write(filepath.Join(j.Out, previewFile), func(w io.Writer) error {
-		return render.Panels(w, result, candidates)
-	})
+	if err == nil && j.Inject > 0 {
+		done.Files = append(done.Files, injectionFile)
+		if done.Injection, err = inject.Run(ctx, catalog, inject.Options{Count: j.Inject, Seed: 1, Subtract: used, Detect: options}); err != nil {
+			return nil, fmt.Errorf("injecting sources into %s: %w", j.Science.Path, err)
+		}
+		err = atomicfile.WriteJSON(filepath.Join(j.Out, injectionFile), done.Injection)
+	}
+	return done, err
 }

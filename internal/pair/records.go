@@ -137,7 +137,11 @@ func newFit(r *subtract.Result, c *detect.Catalog) *Fit {
 	if c.Fault != "" {
 		f.Fault = &c.Fault
 	}
-	for _, warning := range slices.Concat(r.Warnings, c.Warnings) {
+	var ofReference []string
+	for _, warning := range slices.Concat(r.Reference.Warnings, r.Reference.Analysis.Warnings) {
+		ofReference = append(ofReference, "the reference: "+warning)
+	}
+	for _, warning := range slices.Concat(r.Science.Warnings, r.Warnings, c.Warnings, ofReference) {
 		if !slices.Contains(f.Warnings, warning) {
 			f.Warnings = append(f.Warnings, warning)
 		}

@@ -1,0 +1,61 @@
+package render
+
+import (
+	"bytes"
+	"image/color"
+	"image/png"
+	"math"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/diastream/diastream/sky"
+)
+
+func noise(width, height int, unit float32) *sky.Image {
+	m, random := sky.NewImage(width, height), rand.New(rand.NewPCG(1, 2))
+	for i := range m.Pix {
+		m.Pix[i] = unit * float32(random.NormFloat64())
+	}
+	return m
+}
+
+func TestDifferenceLooksAlikeInAnyUnit(t *testing.T) {
+	for _, unit := range []float32{1e-12, 1, 1e12} {
+		m := noise(63, 63, unit)
+		m.Row(2)[5], m.Row(40)[9], m.Row(7)[7], m.Row(8)[8] = 50*unit, -50*unit, float32(math.NaN()), -3.4e38
+		picture := Difference(m)
+		at := func(x, y int) uint8 { return picture.GrayAt(x, 62-y).Y }
+		if at(5, 2) < 240 || at(9, 40) > 15 || at(7, 7) != 128 || at(8, 8) != 128 {
+			t.Errorf("unit %g: bright %d, dark %d, blanks %d and %d", unit, at(5, 2), at(9, 40), at(7, 7), at(8, 8))
+		}
+	}
+}
+
+func TestShrinkAverages(t *testing.T) {
+	m := sky.NewImage(5, 4)
+	for i := range m.Pix {
+		m.Pix[i] = float32(i)
+	}
+	if small, bin := shrink(m, 3); bin != 2 || small.Width != 2 || small.At(0, 0) != 3 || small.At(1, 1) != 15 {
+		t.Errorf("binned by %d to %+v", bin, small)
+	}
+}
+
+func TestCutoutsStayCentred(t *testing.T) {
+	for fwhm, side := range map[float64]int{2: 31, 4.4: 45, 9: 63, math.NaN(): 63} {
+		m := noise(63, 63, 1)
+		m.Row(31)[31] = 1000
+		var encoded bytes.Buffer
+		if err := Cutouts(&encoded, m, sky.NewImage(63, 63), m, fwhm); err != nil {
+			t.Fatal(err)
+		}
+		picture, err := png.Decode(&encoded)
+		if err != nil {
+			t.Fatal(err)
+		}
+		white := color.Gray{Y: 255}
+		if picture.Bounds().Dx() != 3*side || picture.At(side/2, side/2) != white || picture.At(2*side+side/2, side/2) != white {
+			t.Errorf("FWHM %g: the picture is %v, or its source is off centre", fwhm, picture.Bounds())
+		}
+	}
+}
