@@ -12,18 +12,22 @@ import (
 )
 
 // Prepare does, once, all the work that depends only on a reference: it finds its bad pixels, sky,
-// noise, stars and PSF. The exposure is not modified, and the reference has planes of its own.
+// noise, stars and PSF. The exposure is not modified. If it has no bad pixel to fill in, the
+// reference shares its image, which must then be neither changed nor released to a pool.
 func Prepare(e *sky.Exposure) (*sky.Reference, error) {
 	analysis, mask, err := analyse(e, stars.Options{})
 	if err != nil {
 		return nil, fmt.Errorf("reference: %w", err)
 	}
 	ref := &sky.Reference{Exposure: *e, Analysis: analysis}
-	ref.Image, ref.Mask, ref.Warnings = copyImage(e.Image), mask, slices.Clone(e.Warnings)
+	ref.Mask, ref.Warnings = mask, slices.Clone(e.Warnings)
 	if e.Variance != nil {
 		ref.Variance = cleanVariance(e.Variance, mask, analysis.Noise)
 	}
-	stars.Fill(ref.Image, mask, analysis.Background, 0)
+	if stars.Union(mask.Bits)&sky.MaskBad != 0 {
+		ref.Image = copyImage(e.Image)
+		stars.Fill(ref.Image, mask, analysis.Background, 0)
+	}
 	return ref, nil
 }
 

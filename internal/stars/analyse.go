@@ -34,7 +34,9 @@ type frame struct {
 	scatter *sky.Mesh // of the sky, faint stars included
 	// noisePerGrain is a pixel's noise over what [checkerboard] makes of it.
 	noisePerGrain float64
-	found         sky.Analysis
+	// confusion is how much faint neighbours multiply the error of a star's flux.
+	confusion float64
+	found     sky.Analysis
 }
 
 // Analyse measures an exposure, which it does not modify. The mask that it returns is the
@@ -52,9 +54,9 @@ func Analyse(e *sky.Exposure, o Options) (*sky.Analysis, *sky.Mask, error) {
 		o.Pool.ReleaseMask(f.mask)
 		return nil, nil, err
 	}
-	f.maskBadValues()
+	bright := f.maskBadValues()
 	sources := f.findBrightSources()
-	f.maskSaturation(sources)
+	f.maskSaturation(sources, bright)
 	model := f.measurePSF(sources)
 	f.checkGain(model)
 	if o.Quick {

@@ -1,12 +1,9 @@
 package stars
 
 import (
-	"math"
 	"slices"
 
 	"github.com/diastream/diastream/internal/parallel"
-	"github.com/diastream/diastream/internal/robust"
-	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -43,14 +40,12 @@ func (s cellSurvey) run(threads int) skyMaps {
 		return &sky.Mesh{Width: width, Height: height, Columns: columns, Rows: rows, Values: values}
 	}
 	maps := skyMaps{level: mesh(), scatter: mesh(), grain: mesh()}
-	scratch := make([]cellScratch, parallel.Workers(threads))
+	scratch := make([]groupScratch, parallel.Workers(threads))
 	// A cell must be a fair part usable, unless none is.
 	for _, least := range []float32{0.2, 0} {
 		parallel.For(threads, rows, func(worker, row int) {
-			for column := range columns {
-				box := box{column * width / columns, row * height / rows, (column + 1) * width / columns, (row + 1) * height / rows}
-				i := row*columns + column
-				maps.level.Values[i], maps.scatter.Values[i], maps.grain.Values[i] = s.measure(&scratch[worker], box, least)
+			for first := 0; first < columns; first += cellGroup {
+				s.measureGroup(&scratch[worker], maps, row, first, least)
 			}
 		})
 		if maps.empty = !slices.ContainsFunc(maps.level.Values, finite); !maps.empty {
@@ -74,23 +69,56 @@ func around(img *sky.Image, x, y, radius int) box {
 	return box{max(x-radius, 0), max(y-radius, 0), min(x+radius+1, img.Width), min(y+radius+1, img.Height)}
 }
 
-type cellScratch struct{ pixels, filtered, seed []float32 }
+// cellGroup is how many cells of a row are read together. Memory delivers long runs far faster
+// than it does one cell's short ones.
+const cellGroup = 16
 
-// measure returns the statistics of one cell, or NaN if under the fraction least of it is usable.
-func (s cellSurvey) measure(scratch *cellScratch, cell box, least float32) (level, scatter, grain float32) {
-	if margin := (cell.y1 - cell.y0) / 4; s.half {
-		s.half = false
-		middle := box{cell.x0, cell.y0 + margin, cell.x1, cell.y1 - margin}
-		if level, scatter, grain = s.measure(scratch, middle, 0.4); finite(level) {
-			return level, scatter, grain
+type groupScratch struct {
+	cellScratch
+	pixels [cellGroup][]float32
+}
+
+type cellScratch struct{ filtered, seed []float32 }
+
+// measureGroup sets the maps for up to cellGroup cells of a row.
+func (s cellSurvey) measureGroup(scratch *groupScratch, maps skyMaps, row, first int, least float32) {
+	columns, rows := maps.level.Columns, maps.level.Rows
+	y0, y1, margin := row*s.image.Height/rows, (row+1)*s.image.Height/rows, 0
+	if s.half {
+		margin = (y1 - y0) / 4
+	}
+	edge := func(k int) int { return (first + k) * s.image.Width / columns }
+	cells := scratch.pixels[:min(cellGroup, columns-first)]
+	var edges [cellGroup + 1]int
+	for k := range cells {
+		cells[k], edges[k], edges[k+1] = cells[k][:0], edge(k), edge(k+1)
+	}
+	for y := y0 + margin; y < y1-margin; y++ {
+		mask := s.mask
+		if mask != nil && Union(mask.Row(y)[edges[0]:edges[len(cells)]]) == 0 {
+			mask = nil
+		}
+		for k := range cells {
+			cells[k] = gather(cells[k], s.image, mask, box{edges[k], y, edges[k+1], y + 1})
 		}
 	}
-	pixels := scratch.gather(s.image, s.mask, cell)
+	for k, pixels := range cells {
+		level, scatter, grain := s.measure(&scratch.cellScratch, pixels, edges[k+1]-edges[k], least)
+		if !finite(level) && s.half {
+			cells[k] = gather(pixels[:0], s.image, s.mask, box{edges[k], y0, edges[k+1], y1})
+			level, scatter, grain = s.measure(&scratch.cellScratch, cells[k], edges[k+1]-edges[k], least)
+		}
+		i := row*columns + first + k
+		maps.level.Values[i], maps.scatter.Values[i], maps.grain.Values[i] = level, scatter, grain
+	}
+}
+
+// measure returns the statistics of one cell, or NaN if under the fraction least of it is usable.
+func (s cellSurvey) measure(scratch *cellScratch, pixels []float32, width int, least float32) (level, scatter, grain float32) {
 	level, scatter, count := scratch.clip(pixels)
 	if count <= least*float32(len(pixels)) {
 		return nan32(), nan32(), nan32()
 	}
-	width := cell.x1 - cell.x0
 	if !s.grain || len(pixels) < 4*width+16 {
 		return level, scatter, scatter
 	}
@@ -99,88 +127,3 @@ func (s cellSurvey) measure(scratch *cellScratch, cell box, least float32) (leve
 	_, grain, _ = scratch.clip(scratch.filtered)
 	return level, scatter, grain
 }
-
-// checkerboard takes second differences along both axes of rows of the given width, scaled so that
-// independent noise keeps its variance. dst[i] is centred on src[i+width+1].
-func checkerboard(dst, src []float32, width int) {
-	const corner, edge, centre = 1.0 / 6, -2.0 / 6, 4.0 / 6
-	filter3x3(dst, src, width, corner, edge, centre)
-}
-
-// smooth gives the mean light behind the noise of each value of [checkerboard].
-func smooth(dst, src []float32, width int) {
-	const corner, edge, centre = 1.0 / 36, 4.0 / 36, 16.0 / 36
-	filter3x3(dst, src, width, corner, edge, centre)
-}
-
-func filter3x3(dst, src []float32, width int, corner, edge, centre float32) {
-	offsets := [...]int{0, 1, 2, width, width + 1, width + 2, 2 * width, 2*width + 1, 2*width + 2}
-	weights := [...]float32{corner, edge, corner, edge, centre, edge, corner, edge, corner}
-	simd.Combine(dst, src, offsets[:], weights[:])
-}
-
-// gather copies a box of pixels, with NaN for the unusable ones.
-func (c *cellScratch) gather(img *sky.Image, mask *sky.Mask, b box) []float32 {
-	c.pixels = c.pixels[:0]
-	for y := b.y0; y < b.y1; y++ {
-		start := len(c.pixels)
-		c.pixels = append(c.pixels, img.Row(y)[b.x0:b.x1]...)
-		if mask == nil || Union(mask.Row(y)[b.x0:b.x1])&sky.MaskUnusable == 0 {
-			continue
-		}
-		for i, bits := range mask.Row(y)[b.x0:b.x1] {
-			if bits&sky.MaskUnusable != 0 {
-				c.pixels[start+i] = nan32()
-			}
-		}
-	}
-	return c.pixels
-}
-
-// clip returns the centre and width of the Gaussian core of some values, and how many lie in it.
-func (c *cellScratch) clip(values []float32) (centre, sigma, count float32) {
-	const limit, keptVariance = 2.5, 0.91126 // of a Gaussian cut off there
-	centre, sigma = c.guess(values)
-	if !(sigma > 0) {
-		return centre, sigma, float32(len(c.seed))
-	}
-	for range 20 {
-		n, sum, squares := simd.Clipped(values, centre, 1/sigma, limit)
-		mean := sum / n
-		width := float32(math.Sqrt(float64(squares/n-mean*mean) / keptVariance))
-		if !(width > 0.1) { // coarsely rounded values, of which one is left
-			return centre, sigma, max(count, n)
-		}
-		centre, sigma, count = centre+mean*sigma, sigma*width, n
-		if mean*mean+(width-1)*(width-1) < 2e-5 {
-			break
-		}
-	}
-	return centre, sigma, count
-}
-
-// guess starts clip off from a few of the values.
-func (c *cellScratch) guess(values []float32) (centre, sigma float32) {
-	const wanted = 21
-	for _, step := range [...]int{len(values)/wanted | 1, 1} {
-		c.seed = c.seed[:0]
-		for i := step / 2; i < len(values); i += step {
-			if finite(values[i]) {
-				c.seed = append(c.seed, values[i])
-			}
-		}
-		if centre, sigma = robust.Scatter(c.seed); sigma > 0 && len(c.seed) >= wanted/2 {
-			return centre, sigma
-		}
-	}
-	if sigma == 0 { // most values are equal, so the mean deviation must do
-		for _, deviation := range c.seed {
-			sigma += 1.25 * deviation / float32(len(c.seed))
-		}
-	}
-	return centre, sigma
-}
-
-func nan32() float32 { return float32(math.NaN()) }
-
-func finite(value float32) bool { return value-value == 0 }

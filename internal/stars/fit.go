@@ -144,7 +144,7 @@ func (t *fitter) classify(s *sky.Star) bool {
 	mean := (seen.xx*inverse.xx + 2*seen.xy*inverse.xy + seen.yy*inverse.yy) / 2
 	least := mean - math.Sqrt(max(mean*mean-seen.determinant()*inverse.determinant(), 0))
 	doubt := s.FluxErr / s.Flux
-	s.Peak, s.Extended = float64(peak)*t.unit, mean > 1.12+3*doubt
+	s.Peak, s.Extended = float64(peak)*t.unit, mean > 1.12+3*doubt*t.confusion
 	mean = min(max(mean, 0.3), 1.9)
 	s.FWHM = t.found.PSF.FWHM(s.X, s.Y) * math.Sqrt(mean/(2-mean))
 	return least > 0.65-2.2*doubt

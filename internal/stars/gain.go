@@ -8,6 +8,9 @@ import (
 	"github.com/diastream/diastream/internal/robust"
 )
 
+// wellSampled is the FWHM, in pixels, above which stars have little detail as fine as the noise.
+const wellSampled = 2.4
+
 // checkGain settles the gain: the header's, unless the photon noise of the stars contradicts it.
 func (f *frame) checkGain(model *psfModel) {
 	stated := f.Gain
@@ -18,14 +21,14 @@ func (f *frame) checkGain(model *psfModel) {
 	// Whatever the PSF misses passes for noise, so a low measurement is the less trustworthy, and
 	// not at all where stars have detail as fine as the pixels.
 	tooLow := stated*1.6*spread*spread < measured
-	tooHigh := stated > measured*3*spread*spread && f.found.FWHM > 2.4 && len(model.stars) >= 5
+	tooHigh := stated > measured*3*spread*spread && f.found.FWHM > wellSampled && len(model.stars) >= 5
 	switch level, noise := typical(f.found.Background), typical(f.found.Noise); {
 	case stated > 0 && (measured == 0 || !tooLow && !tooHigh):
 		f.found.Gain = stated
 	case stated > 0:
 		f.found.Gain = measured
 		f.warn("the stars' noise gives a gain of %.3g electrons per count, not the header's %.3g", measured, stated)
-	case measured > 0:
+	case measured > 0 && (f.found.FWHM > wellSampled || level <= 3*noise):
 		f.found.Gain = measured
 		f.warn("no gain in the header: %.3g electrons per count is estimated from the stars' noise", measured)
 	case level > 3*noise:

@@ -125,8 +125,9 @@ func (f *frame) flood(queue []int, seed int, bit sky.MaskBits, low, high float32
 	return queue
 }
 
-// maskBadValues masks NaN, infinities, sentinels, dead pixels and lines of zeros.
-func (f *frame) maskBadValues() {
+// maskBadValues masks NaN, infinities, sentinels, dead pixels and lines of zeros. To spare
+// another pass, it also lists the pixels that are saturated if the header is right.
+func (f *frame) maskBadValues() *brightPixels {
 	const dead, absurd = 12, 1e10 // in units of the sky's scatter
 	lowest := mapMesh(f.found.Background, func(i int, neighbours []float32) float32 {
 		return 2*slices.Min(neighbours) - slices.Max(neighbours) - dead*f.scatter.Values[i]
@@ -136,12 +137,19 @@ func (f *frame) maskBadValues() {
 	if noise := typical(f.found.Noise); noise > 0.2 && noise < 3 { // whole numbers are often 0 by chance
 		run = 40
 	}
-	f.scan(func(x, y float64) (low, high float32) { return float32(lowest.At(x, y)), highest },
+	bright := &brightPixels{level: highest, byRow: make([][]int, f.Image.Height)}
+	if f.plausibleSaturation() {
+		bright.level = min(f.fractionOf(f.Saturation, saturatedFraction), highest)
+	}
+	f.scan(func(x, y float64) (low, high float32) { return float32(lowest.At(x, y)), bright.level },
 		func(x, y int, outside bool) {
-			if outside || zeroRun(f.Image, x, y, 1, 0, run) || zeroRun(f.Image, x, y, 0, 1, run) {
+			if value := f.Image.At(x, y); value >= bright.level && value < highest {
+				bright.byRow[y] = append(bright.byRow[y], y*f.Image.Width+x)
+			} else if outside || zeroRun(f.Image, x, y, 1, 0, run) || zeroRun(f.Image, x, y, 0, 1, run) {
 				f.mask.Row(y)[x] |= sky.MaskBad
 			}
 		})
+	return bright
 }
 
 // scan calls visit, for several rows at once, on each pixel not masked as bad that is zero or

@@ -59,9 +59,9 @@ func (s *source) sharp() bool {
 
 // findBrightSources measures the brighter peaks of every part of the frame, brightest first.
 func (f *frame) findBrightSources() []source {
-	total := min(max(len(f.Image.Pix)/6000, 400), 6000)
-	sources := f.measurePeaks(f.newPeakSearch(1, 7).brightest(total))
-	if len(sources) >= total/4 {
+	total := min(max(len(f.Image.Pix)/8000, 360), 2400)
+	sources := f.measurePeaks(f.newPeakSearch(0, 8).brightest(total))
+	if len(stellarLocus(sources)) >= total/5 {
 		return sources
 	}
 	// So few are worth a second look, with a filter that suits their size.

@@ -65,13 +65,12 @@ func (f *frame) samplePatches() []*patch {
 	const across = 20
 	columns, rows := min(f.Image.Width/patchSide, across), min(f.Image.Height/patchSide, across)
 	var patches []*patch
-	var scratch cellScratch
 	for i := range columns * rows {
 		x, y := i%columns*f.Image.Width/columns, i/columns*f.Image.Height/rows
 		u, v := float64(x+patchSide/2), float64(y+patchSide/2)
 		level, grain := float32(f.found.Background.At(u, v)), float32(f.found.Noise.At(u, v))
 		p := new(patch)
-		for k, value := range scratch.gather(f.Image, f.mask, box{x, y, x + patchSide, y + patchSide}) {
+		for k, value := range gather(p.pixels[:0], f.Image, f.mask, box{x, y, x + patchSide, y + patchSide}) {
 			p.pixels[k] = (value - level) / grain
 			p.mean += p.pixels[k] / patchSide / patchSide
 		}

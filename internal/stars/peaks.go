@@ -29,7 +29,11 @@ type peakSearch struct {
 }
 
 // newPeakSearch returns the search with a Gaussian of the given σ, for peaks of that significance.
+// A σ of 0 searches the pixels as they are, which is quicker.
 func (f *frame) newPeakSearch(sigma, significance float64) peakSearch {
+	if sigma == 0 {
+		return peakSearch{f, nil, significance}
+	}
 	half := max(int(2*sigma+0.5), 1)
 	taps := make([]float32, 2*half+1)
 	var sum float32
@@ -63,8 +67,12 @@ func (s peakSearch) rows(y0, y1 int) []peak {
 	var peaks []peak
 	for y := y0 - 2; y < y1; y++ {
 		above, row, below = row, below, above
-		simd.Combine(column, img.Pix[(y+1-half)*img.Width:], down, s.taps)
-		simd.Combine(below, column, across, s.taps)
+		if s.taps == nil {
+			below = img.Row(y + 1)
+		} else {
+			simd.Combine(column, img.Pix[(y+1-half)*img.Width:], down, s.taps)
+			simd.Combine(below, column, across, s.taps)
+		}
 		if y < y0 {
 			continue
 		}
@@ -76,7 +84,8 @@ func (s peakSearch) rows(y0, y1 int) []peak {
 			for ; word != 0; word &= word - 1 {
 				i := c*simd.ScanChunk + bits.TrailingZeros64(word) + 1
 				if s.usable(i+half, y) {
-					height := row[i] - float32(s.found.Background.At(float64(i+half), float64(y)))
+					// The neighbours' share keeps hot pixels from crowding out the stars.
+					height := (row[i]+row[i-1]+row[i+1]+above[i]+below[i])/5 - float32(s.found.Background.At(float64(i+half), float64(y)))
 					peaks = append(peaks, peak{int32(i + half), int32(y), vertex(row[i-1], row[i], row[i+1]), vertex(above[i], row[i], below[i]), height})
 				}
 			}
@@ -120,14 +129,23 @@ func (s peakSearch) brightest(total int) []peak {
 	return peaks
 }
 
-// keepHighest adds p to a list, highest first, that holds at most limit peaks.
+// keepHighest adds p to a list, highest first, that holds at most limit peaks. Of the ripples on
+// top of one wide or saturated star it keeps few.
 func keepHighest(list []peak, p peak, limit int) []peak {
-	if len(list) == limit {
-		if p.height <= list[limit-1].height {
-			return list
-		}
-		list = list[:limit-1]
+	const apart = 4 // pixels
+	if len(list) == limit && p.height <= list[limit-1].height {
+		return list
 	}
+	for i, q := range list {
+		if dx, dy := q.x-p.x, q.y-p.y; max(dx, -dx, dy, -dy) <= apart {
+			if q.height >= p.height {
+				return list
+			}
+			list = slices.Delete(list, i, i+1)
+			break
+		}
+	}
+	list = list[:min(len(list), limit-1)]
 	place, _ := slices.BinarySearchFunc(list, p, highestFirst)
 	return slices.Insert(list, place, p)
 }

@@ -42,7 +42,10 @@ func (f *frame) measurePSF(sources []source) *psfModel {
 			f.warn("the PSF rests on only %d of the sources", len(model.stars))
 		}
 	}
-	f.found.PSF = model.tabulate()
+	f.found.PSF, f.confusion = model.tabulate(), 1
+	if f.found.Crowded && len(model.stars) > 0 {
+		f.confusion = typical(f.scatter) / typical(f.found.Noise) * math.Sqrt(f.independentArea(model.stars[0].shape)/4)
+	}
 	f.found.FWHM = f.found.PSF.FWHM(float64(f.Image.Width-1)/2, float64(f.Image.Height-1)/2)
 	return model
 }
@@ -57,7 +60,7 @@ func (f *frame) independentArea(shape ellipse) float64 {
 // choosePSFStars takes the brightest stars, but from all over the frame.
 func (f *frame) choosePSFStars(sources []*source, shapes *shapeField) []*psfStar {
 	const across = 4
-	wanted := min(max(len(f.Image.Pix)/50_000, 80), 200)
+	wanted := min(max(len(f.Image.Pix)/80_000, 72), 200)
 	var taken [across * across]int
 	sources = slices.DeleteFunc(sources, func(s *source) bool {
 		tile := &taken[round(s.y)*across/f.Image.Height*across+round(s.x)*across/f.Image.Width]
@@ -66,7 +69,7 @@ func (f *frame) choosePSFStars(sources []*source, shapes *shapeField) []*psfStar
 	})
 	stars := make([]*psfStar, min(len(sources), wanted))
 	parallel.For(f.Threads, len(stars), func(_, i int) {
-		stars[i] = f.newPSFStar(sources[i], shapes.at(sources[i].x, sources[i].y).ellipse())
+		stars[i] = f.newPSFStar(sources[i], shapes.at(sources[i].x, sources[i].y).ellipse(), len(stars) >= 40)
 	})
 	profile := tabulateProfile(typicalProfile)
 	return slices.DeleteFunc(stars, func(s *psfStar) bool {

@@ -91,12 +91,16 @@ type psfStar struct {
 	rings         [rings]ring
 }
 
-// newPSFStar sorts the pixels about a source into rings.
-func (f *frame) newPSFStar(s *source, shape ellipse) *psfStar {
+// newPSFStar sorts the pixels about a source into rings. Far out, some of them are enough if
+// the star is wide or one of many.
+func (f *frame) newPSFStar(s *source, shape ellipse, many bool) *psfStar {
 	star := &psfStar{source: s, precision: shape.inverse(), unit: f.scatter.At(s.x, s.y)}
 	size := shape.size()
-	thinning := max(int(size/1.1+0.3), 1) // far out, some of a wide star's pixels are enough
-	const thinnedFrom = 7                 // the first ring so treated
+	thinning := max(int(size/1.1+0.3), 1)
+	if many {
+		thinning = int(size + 1.1)
+	}
+	const thinnedFrom = 7 // the first ring so treated
 	edges, inner := ringEdges(), 0.0
 	var ringOf [int(10 * outerRadius)]uint8
 	for n, edge := range edges {

@@ -17,11 +17,30 @@ const (
 	lowestSaturation = 30
 )
 
+// brightPixels lists the pixels from a level up.
+type brightPixels struct {
+	level float32
+	byRow [][]int // indices into the image
+}
+
+// fractionOf returns the value that lies a fraction of the way from the sky to a level.
+func (f *frame) fractionOf(level, fraction float64) float32 {
+	ground := typical(f.found.Background)
+	return float32(ground + fraction*(level-ground))
+}
+
+// plausibleSaturation reports whether the header has a saturation level clear of the sky.
+func (f *frame) plausibleSaturation() bool {
+	return f.Saturation != 0 && f.Saturation < math.MaxFloat32 && f.Saturation > typical(f.found.Background)+3*typical(f.scatter)
+}
+
 // maskSaturation settles the saturation level, and masks and flags what reaches it.
-func (f *frame) maskSaturation(sources []source) {
-	level, ground := f.saturationLevel(sources), typical(f.found.Background)
-	if f.found.Saturation = level; level != 0 {
-		f.maskAbove(float32(ground+saturatedFraction*(level-ground)), float32(ground+bleedFraction*(level-ground)))
+func (f *frame) maskSaturation(sources []source, bright *brightPixels) {
+	if f.found.Saturation = f.saturationLevel(sources); f.found.Saturation != 0 {
+		if level := f.fractionOf(f.found.Saturation, saturatedFraction); level != bright.level {
+			bright = f.findAbove(level)
+		}
+		f.maskAround(bright.byRow, f.fractionOf(f.found.Saturation, bleedFraction))
 	}
 	for i := range sources {
 		s := &sources[i]
@@ -47,7 +66,7 @@ func (f *frame) saturationLevel(sources []source) float64 {
 	ground := typical(f.found.Background)
 	switch {
 	case stated == 0:
-	case !(stated > ground+3*typical(f.scatter)):
+	case !f.plausibleSaturation():
 		f.warn("the header's saturation level, %.6g, is ignored: the sky is %.6g", stated, ground)
 		stated = 0
 	case highestWhole-ground > 3*(stated-ground):
@@ -133,15 +152,19 @@ func (f *frame) hasFlatTop(s *source) bool {
 	return high >= 5+half*3/10 || level >= 3+half/30
 }
 
-// maskAbove marks the pixels from level up, those from bleed up that join them, and a rim.
-func (f *frame) maskAbove(level, bleed float32) {
-	byRow := make([][]int, f.Image.Height)
+func (f *frame) findAbove(level float32) *brightPixels {
+	bright := &brightPixels{level: level, byRow: make([][]int, f.Image.Height)}
 	f.scan(func(_, _ float64) (low, high float32) { return float32(math.Inf(-1)), level },
 		func(x, y int, outside bool) {
 			if outside {
-				byRow[y] = append(byRow[y], y*f.Image.Width+x)
+				bright.byRow[y] = append(bright.byRow[y], y*f.Image.Width+x)
 			}
 		})
+	return bright
+}
+
+// maskAround marks saturated pixels, those from bleed up that join them, and a rim.
+func (f *frame) maskAround(byRow [][]int, bleed float32) {
 	var queue []int
 	for _, seeds := range byRow {
 		for _, seed := range seeds {
