@@ -83,10 +83,6 @@ func (c *Catalog) holdBackFloods(most int) {
 	if c.frame.Unmeasured > 0 {
 		c.Warnings = append(c.Warnings, fmt.Sprintf("the difference has too many peaks; the weakest %d were not measured", c.frame.Unmeasured))
 	}
-	const suspicious = 2.5
-	if c.NoiseFactor > suspicious {
-		c.Warnings = append(c.Warnings, fmt.Sprintf("the difference is %.1f times as noisy as its variance says, and the errors allow for that", c.NoiseFactor))
-	}
 	if c.Fault == "" && alerts > most {
 		c.Fault = fmt.Sprintf("too many alerts: %d, where at most %d are plausible", alerts, most)
 	}

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/diastream/diastream/internal/parallel"
-	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/internal/simd"
 )
 
@@ -91,11 +90,7 @@ type starResidual struct {
 
 // measureFloors fits the modes to the brightest stars that are whole in both images.
 func (f *Frame) measureFloors() {
-	const (
-		most, tried = 96, 600
-		fewest      = 6     // fewer cannot outvote a variable, and the kernel bends to fit them
-		guess       = 0.008 // then
-	)
+	const most, tried = 96, 600
 	r := f.result
 	var places []point
 	for _, star := range r.Reference.Analysis.Stars[:min(len(r.Reference.Analysis.Stars), tried)] {
@@ -113,9 +108,7 @@ func (f *Frame) measureFloors() {
 		}
 	}
 	for m := range f.floors {
-		if f.floors[m] = guess; len(stars) >= fewest {
-			f.floors[m] = excessScatter(stars, m, float64(f.noise.penalty))
-		}
+		f.floors[m] = excessScatter(stars, m, f.noise.penalty)
 	}
 	if r.Scale > 0 && r.ScaleErr > 0 {
 		f.floors[0] = max(f.floors[0], r.ScaleErr/r.Scale)
@@ -160,16 +153,37 @@ func (s *stamp) starResidual(p point) starResidual {
 	return starResidual{fit, true}
 }
 
-// excessScatter returns the scatter that, added to their noise, makes the stars' amplitudes of one
-// mode as large as they are. The noise is what was fitted, times penalty.
-func excessScatter(stars []modeFit, mode int, penalty float64) float64 {
+// excessScatter returns the most probable scatter that, added to their noise, makes the stars'
+// amplitudes of one mode as large as they are. The noise is what was fitted, times penalty.
+//
+// A few stars really vary, so the worst is left out and the rest may have Student's heavy tails.
+// With no stars to go by, the answer is the prior's.
+func excessScatter(stars []modeFit, mode int, penalty float64) (best float64) {
 	const (
-		share, chi2 = 0.68, 0.989 // a quantile of χ² with one degree of freedom
-		least       = 5e-4
+		usual, logWidth = 0.008, 2.0 // of the log-normal prior
+		least, most     = 5e-4, 0.5
+		freedom         = 4.0
+		sigmaPerScale   = 1.14 // the half-width of the central 68% of Student's distribution
 	)
-	needed := make([]float64, len(stars))
+	amplitudes, variances := make([]float64, len(stars)), make([]float64, len(stars))
+	worst := 0
 	for i, star := range stars {
-		needed[i] = square(star.amplitude[mode])/chi2 - star.variance[mode]*penalty*penalty
+		amplitudes[i], variances[i] = square(star.amplitude[mode]), star.variance[mode]*penalty*penalty
+		if amplitudes[i]/(variances[i]+usual*usual) > amplitudes[worst]/(variances[worst]+usual*usual) {
+			worst = i
+		}
 	}
-	return max(math.Sqrt(max(robust.Quantile(needed, share), 0)), least)
+	lowest := math.Inf(1)
+	for scale := least; scale < most; scale *= 1.25 {
+		cost := square(math.Log(scale/usual) / logWidth)
+		for i, amplitude := range amplitudes {
+			if variance := variances[i] + scale*scale; i != worst {
+				cost += math.Log(variance) + (freedom+1)*math.Log(1+amplitude/(freedom*variance))
+			}
+		}
+		if cost < lowest {
+			best, lowest = sigmaPerScale*scale, cost
+		}
+	}
+	return best
 }
