@@ -1,17 +1,15 @@
 package alerts
 
 import (
-	"bytes"
+	"encoding/binary"
+	"slices"
 
 	"github.com/diastream/diastream/detect"
 	"github.com/diastream/diastream/internal/fits"
 	"github.com/diastream/diastream/sky"
 )
 
-const (
-	cutoutSize = 63
-	fitsBlock  = 2880
-)
+const cutoutSize = 63
 
 // stamps cuts the images out once for all formats.
 func (s *source) stamps() *detect.Cutouts {
@@ -41,25 +39,8 @@ func (s *source) localWCS(x0, y0 int) []fits.Card {
 	}
 }
 
-func (s *source) nativeCutouts() (*Cutouts, error) {
-	c := s.stamps()
-	cards := append(s.localWCS(c.X0, c.Y0), fits.Card{Key: "LTV1", Value: -c.X0}, fits.Card{Key: "LTV2", Value: -c.Y0})
-	files, err := fitsFiles(cards, c.Science, c.Reference, c.Difference)
-	if err != nil {
-		return nil, err
-	}
-	return &Cutouts{files[0], files[1], files[2]}, nil
-}
-
-// fitsFiles writes each of some images of one size as a file with the same cards.
-func fitsFiles(cards []fits.Card, images ...*sky.Image) ([][]byte, error) {
-	files := make([][]byte, len(images))
-	for i, image := range images {
-		file := bytes.NewBuffer(make([]byte, 0, 2*fitsBlock+4*len(image.Pix)))
-		if err := fits.Write(file, fits.Image("", image, cards...)); err != nil {
-			return nil, err
-		}
-		files[i] = file.Bytes()
-	}
-	return files, nil
+// appendFile appends a FITS file as Avro bytes, and returns the file too.
+func appendFile(dst []byte, template fits.Template, images ...*sky.Image) (all, file []byte) {
+	dst = template.Append(binary.AppendVarint(dst, int64(template.Size())), images...)
+	return dst, slices.Clip(dst[len(dst)-template.Size():])
 }

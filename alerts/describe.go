@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/diastream/diastream/cache"
@@ -81,9 +82,9 @@ func (s *source) latestPoints() []cache.Point {
 func (e *exposure) info(n *slab[float64]) ExposureInfo {
 	c, v := e.Catalog, &e.visit
 	return ExposureInfo{
-		ID: v.ExposureID, Field: v.Key.Field, Detector: v.Key.Detector, Filter: v.Key.Filter, Instrument: c.Science.Instrument,
+		ID: v.ExposureID, Field: v.Key.Field, Detector: v.Key.Detector, Filter: v.Key.Filter, Instrument: validText(c.Science.Instrument),
 		Seconds: n.known(seconds(v.Duration)), Width: int(e.width), Height: int(e.height),
-		Reference: v.Reference, ReferenceFile: c.Reference.Name,
+		Reference: v.Reference, ReferenceFile: validText(c.Reference.Name),
 		Scale: n.known(c.Scale), ScaleErr: n.known(c.ScaleErr), Background: n.known(c.Background), BackgroundErr: n.known(c.BackgroundErr),
 		ZeroPoint: n.known(c.ZeroPoint), ZeroPointErr: n.known(c.ZeroPointErr), FWHM: n.known(c.FWHM), SkyNoise: n.known(c.SkyNoise),
 		NoiseFactor: n.known(c.NoiseFactor), LimitingFlux: n.known(c.LimitingFlux), LimitingMag: n.known(c.LimitingMag),
@@ -101,6 +102,10 @@ func seconds(d time.Duration) float64 {
 func historyPoints(samples []Sample) []HistoryPoint {
 	points := make([]HistoryPoint, len(samples))
 	wide, n := new(make(slab[float64], 0, len(samples))), new(make(slab[float32], 0, 7*len(samples)))
+	var text strings.Builder // of all the identifiers, in one allocation
+	var digits [19]byte
+	ids := make([]string, len(samples))
+	text.Grow(len(digits) * len(samples))
 	for i := range samples {
 		s, v := &samples[i], samples[i].Visit
 		points[i] = HistoryPoint{
@@ -110,8 +115,11 @@ func historyPoints(samples []Sample) []HistoryPoint {
 			Series: s.Series, Change: n.known(s.Change), ChangeErr: n.known(s.ChangeErr),
 			Baseline: n.known(s.Baseline), SeriesZeroPoint: n.known(s.ZeroPoint),
 		}
-		if s.Detection != nil {
-			points[i].AlertID = new(strconv.FormatInt(s.Detection.AlertID, 10))
+		if s.AlertID != 0 {
+			start := text.Len()
+			text.Write(strconv.AppendInt(digits[:0], s.AlertID, 10))
+			ids[i] = text.String()[start:]
+			points[i].AlertID = &ids[i]
 		}
 	}
 	return points

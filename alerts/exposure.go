@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -12,6 +13,7 @@ import (
 
 	"github.com/diastream/diastream/cache"
 	"github.com/diastream/diastream/detect"
+	"github.com/diastream/diastream/internal/healpix"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -59,17 +61,22 @@ func newExposure(in Input, from pixels, o *Options, now time.Time) *exposure {
 			e.radius = 0.65 * c.FWHM
 		}
 	}
-	key := science.Key
-	key.Filter = cmp.Or(key.Filter, c.Reference.Key.Filter)
+	key := sky.Key{
+		Field: validText(science.Key.Field), Detector: validText(science.Key.Detector),
+		Filter: validText(cmp.Or(science.Key.Filter, c.Reference.Key.Filter)),
+	}
 	e.band = o.band(key.Filter)
 	e.visit = cache.Visit{
-		ExposureID: science.ID, File: science.Name, Key: key, Start: science.Start, Duration: science.Duration, Processed: now.UTC(),
+		ExposureID: validText(science.ID), File: validText(science.Name), Key: key, Start: science.Start, Duration: science.Duration, Processed: now.UTC(),
 		Reference: in.Reference.Version, Lineage: in.Reference.Lineage.Name, Unit: in.Reference.Lineage.Unit,
 		ZeroPoint: c.ZeroPoint, ZeroPointErr: c.ZeroPointErr, Scale: c.Scale, FWHM: c.FWHM,
 		Sky: math.NaN(), SkyNoise: c.SkyNoise, LimitingFlux: c.LimitingFlux, Fault: c.Fault, Depth: e.depth(),
 	}
 	if c.Analysis != nil && c.Analysis.Background != nil {
 		e.visit.Sky = c.Analysis.Background.At(e.width/2, e.height/2)
+	}
+	if year := science.Start.Year(); year < 1800 || year > 9000 { // which the formats cannot all write
+		e.visit.Start = time.Time{}
 	}
 	if science.ID == "" {
 		e.visit.ExposureID = contentID(science)
@@ -78,6 +85,9 @@ func newExposure(in Input, from pixels, o *Options, now time.Time) *exposure {
 	e.visit.Footprint = cache.Footprint{e.place(-0.5, -0.5), e.place(right, -0.5), e.place(right, top), e.place(-0.5, top)}
 	return e
 }
+
+// validText mends a name that is not UTF-8, at which a consumer's decoder would stop.
+func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }
 
 // derive returns a positive identifier that depends only on its parts.
 func derive(parts ...any) int64 { return max(int64(xxh3.Hash(fmt.Appendln(nil, parts...))>>1), 1) }
@@ -130,14 +140,20 @@ func (e *exposure) covers(x, y, margin float64) bool {
 }
 
 // margin returns how many degrees beyond the straight lines between the frame's corners an object
-// may lie and still be matched. Distortion bows the edges.
+// may lie and still be matched. Distortion and wide projections bow the edges.
 func (e *exposure) margin() float64 {
 	if !e.onSky {
 		return 0
 	}
 	f := e.visit.Footprint
 	diagonal := sky.Separation(f[0].X, f[0].Y, f[2].X, f[2].Y)
-	return diagonal * (0.03 + 2*e.radius/math.Hypot(e.width, e.height))
+	var bow float64
+	for i, middle := range [4][2]float64{{e.width / 2, 0}, {e.width, e.height / 2}, {e.width / 2, e.height}, {0, e.height / 2}} {
+		from, to, at := f[i], f[(i+1)%4], e.place(middle[0], middle[1])
+		straight := healpix.Direction(from.X, from.Y).Toward(healpix.Direction(to.X, to.Y), 0.5)
+		bow = max(bow, straight.Angle(healpix.Direction(at.X, at.Y)))
+	}
+	return 1.5*bow + diagonal*(0.01+2*e.radius/math.Hypot(e.width, e.height))
 }
 
 // surveyLack names what both surveys' formats need and the exposure does not have, or is "".

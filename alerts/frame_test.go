@@ -128,6 +128,11 @@ type published struct {
 	Batch
 }
 
+func (p *published) collect(b Batch) error {
+	p.Batch.Alerts, p.Records = append(p.Batch.Alerts, b.Alerts...), append(p.Records, b.Records...)
+	return nil
+}
+
 func (p *published) values(format Format) (values [][]byte) {
 	for _, r := range p.Records {
 		if r.Format == format {
@@ -158,10 +163,7 @@ func newProcessor(t testing.TB, store *cache.Store, o Options) *Processor {
 func (f *frame) through(t testing.TB, p *Processor) (out published) {
 	t.Helper()
 	var err error
-	out.Summary, err = p.process(t.Context(), newExposure(f.Input, f, &p.options, p.now()), func(b Batch) error {
-		out.Batch.Alerts, out.Records = append(out.Batch.Alerts, b.Alerts...), append(out.Records, b.Records...)
-		return nil
-	})
+	out.Summary, err = p.process(t.Context(), newExposure(f.Input, f, &p.options, p.now()), out.collect)
 	if err != nil {
 		t.Error(err)
 	}

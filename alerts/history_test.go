@@ -10,6 +10,7 @@ import (
 	"sync"
 	"testing"
 	"time"
+	"unicode/utf8"
 
 	"github.com/diastream/diastream/cache"
 	"github.com/diastream/diastream/sky"
@@ -143,24 +144,23 @@ func TestAnyOrderGivesOnePointAnExposure(t *testing.T) {
 }
 
 func TestWorkersAtOnceMakeOneObject(t *testing.T) {
-	workersAtOnce(t, func() *cache.Store { return nil })
+	dir := t.TempDir()
+	workersAtOnce(t, func() (*cache.Store, error) { return cache.Open(dir, cache.Options{NoSync: true}) })
 }
 
 // workersAtOnce has workers, each with its own connection, see the same new sources together.
-// Where open returns nil they share a folder.
-func workersAtOnce(t *testing.T, open func() *cache.Store) {
+func workersAtOnce(t *testing.T, open func() (*cache.Store, error)) {
 	const workers, sources = 6, 40
-	dir, wcs := t.TempDir(), tangent(t, 0, 0)
+	wcs := tangent(t, 0, 0)
 	results := make([]published, workers)
 	var group sync.WaitGroup
 	var store *cache.Store
 	for n := range workers {
-		if store = open(); store == nil {
-			var err error
-			if store, err = cache.Open(dir, cache.Options{NoSync: true}); err != nil {
-				t.Fatal(err)
-			}
+		var err error
+		if store, err = open(); err != nil {
+			t.Fatal(err)
 		}
+		defer store.Close()
 		p, f := newProcessor(t, store, Options{}), newFrame(n, wcs)
 		for k := range sources { // along the line where regions meet, to one side of it or the other
 			f.detect(500+float64(10*k-200)+0.3*float64(n%2*2-1), 500+float64(10*k-200), 500)
@@ -259,6 +259,35 @@ func TestOwnFormatsDecodeToTheAlert(t *testing.T) {
 		}
 		if (want.RA == nil) != (wcs == nil) || want.Exposure.ZeroPointErr != nil {
 			t.Errorf("unknown values are not null: %+v", want)
+		}
+	}
+}
+
+func TestOddHeadersGiveValidMessages(t *testing.T) {
+	p := newProcessor(t, openStore(t), Options{Formats: []Format{Avro, JSON}})
+	f := newFrame(0, nil)
+	f.Catalog.Science.ID, f.Catalog.Science.Name, f.Catalog.Science.Key.Filter = "", "caf\xe9.fits", "H\xa0"
+	f.Catalog.Science.Image, f.Catalog.Science.Start = sky.NewImage(side, side), sky.FromMJD(2460748.5*10)
+	a := f.detect(5, 5, 500).through(t, p).only(t)
+	if !utf8.ValidString(a.File+a.Exposure.Filter) || a.MJD != nil || a.Exposure.ID == "" {
+		t.Errorf("%+v", a)
+	}
+}
+
+// A lens 28° across, whose edges bow far outside the lines between its corners.
+func TestWideFieldHasObjectsUpToItsEdges(t *testing.T) {
+	wcs, err := sky.NewWCS([]sky.Card{
+		{Key: "CTYPE1", Value: "RA---TAN-SIP"}, {Key: "CTYPE2", Value: "DEC--TAN-SIP"}, {Key: "CRVAL1", Value: 10.0}, {Key: "CRVAL2", Value: 80.0},
+		{Key: "CRPIX1", Value: 500.0}, {Key: "CRPIX2", Value: 500.0}, {Key: "CD1_1", Value: -0.028}, {Key: "CD2_2", Value: 0.028},
+		{Key: "A_ORDER", Value: 3.0}, {Key: "B_ORDER", Value: 3.0}, {Key: "A_1_2", Value: -4e-7}, {Key: "B_2_1", Value: -4e-7},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	p := newProcessor(t, openStore(t), Options{})
+	for n, want := range []int{3, 0} {
+		if got := newFrame(n, wcs).detect(0, 500, 500).detect(500, 999, 500).detect(999, 999, 500).through(t, p); got.NewObjects != want {
+			t.Errorf("exposure %d: %+v", n, got.Summary)
 		}
 	}
 }

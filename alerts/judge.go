@@ -43,7 +43,7 @@ func (p *Processor) judgeAll(ctx context.Context, f *field) error {
 		for i, s := range group {
 			objects[i] = s.object
 		}
-		histories, err := f.ledger.Histories(ctx, objects, 0)
+		histories, err := f.ledger.Histories(ctx, objects, 0, cache.Brief)
 		if err != nil {
 			return err
 		}

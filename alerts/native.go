@@ -10,6 +10,8 @@ import (
 
 	"github.com/twmb/avro"
 	"github.com/twmb/avro/ocf"
+
+	"github.com/diastream/diastream/internal/fits"
 )
 
 //go:embed schemas/diastream.avsc
@@ -41,12 +43,28 @@ func (avroEncoder) format() Format           { return Avro }
 func (avroEncoder) lack(*exposure) string    { return "" }
 func (a avroEncoder) topic(*exposure) string { return a.options.Topics.Avro }
 
-func (a avroEncoder) encode(s *source) (_ []byte, err error) {
-	if s.alert.Cutouts, err = s.nativeCutouts(); err != nil {
+// encode writes the cutouts, which are the last field and most of the bytes, straight into the
+// message. The alert's own then share its memory.
+func (a avroEncoder) encode(s *source) ([]byte, error) {
+	c := s.stamps()
+	cards := append(s.localWCS(c.X0, c.Y0), fits.Card{Key: "LTV1", Value: -c.X0}, fits.Card{Key: "LTV2", Value: -c.Y0})
+	template, err := fits.NewTemplate(fits.Image("", c.Science, cards...))
+	if err != nil {
 		return nil, err
 	}
-	size := 1500 + 200*len(s.points) + 3*len(s.alert.Cutouts.Science)
-	return a.wrap(size, func(dst []byte) ([]byte, error) { return a.schema.AppendEncode(dst, s.alert) })
+	pointSize := 110 + len(s.exposure.visit.ExposureID) + len(s.exposure.visit.File)
+	return a.wrap(1000+pointSize*len(s.points)+3*template.Size(), func(dst []byte) ([]byte, error) {
+		dst, err := a.schema.AppendEncode(dst, s.alert)
+		if err != nil {
+			return nil, err
+		}
+		files := new(Cutouts)
+		dst[len(dst)-1], s.alert.Cutouts = branchValue, files
+		dst, files.Science = appendFile(dst, template, c.Science)
+		dst, files.Reference = appendFile(dst, template, c.Reference)
+		dst, files.Difference = appendFile(dst, template, c.Difference)
+		return dst, nil
+	})
 }
 
 type jsonEncoder struct{ options *Options }

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"regexp"
 	"slices"
+
+	"github.com/diastream/diastream/cache"
 )
 
 // Format is a form in which alerts are published.
@@ -32,7 +34,7 @@ type Options struct {
 	// as g, zg, ZTF_g, sdss-r and i' need no entry.
 	Bands map[string]string
 
-	// History is how many of an object's latest points an alert carries. The default is 200.
+	// History is how many of an object's latest points an alert carries. The default is 100.
 	History int
 	// MatchRadius is how far from an object, in science pixels, a detection still belongs to it.
 	// The default is 0.65 of the FWHM, and at least 1.5.
@@ -75,8 +77,13 @@ func (o Options) withDefaults() (Options, error) {
 	t := &o.Topics
 	t.Avro, t.Triggers = cmp.Or(t.Avro, "diastream.alerts"), cmp.Or(t.Triggers, "diastream.triggers")
 	t.JSON, t.Rubin, t.ZTF = cmp.Or(t.JSON, t.Avro+"-json"), cmp.Or(t.Rubin, "lsst-alerts-v11"), cmp.Or(t.ZTF, "ztf")
-	o.Prefix, o.History = cmp.Or(o.Prefix, "DIA"), cmp.Or(o.History, 200)
+	o.Prefix, o.History = cmp.Or(o.Prefix, "DIA"), cmp.Or(o.History, 100)
 	return o, o.check()
+}
+
+// detail says how much of earlier detections the formats carry.
+func (o *Options) detail() cache.Detail {
+	return cache.Detail(slices.Contains(o.Formats, ZTF) || slices.Contains(o.Formats, Rubin))
 }
 
 func (o *Options) check() error {

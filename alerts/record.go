@@ -54,7 +54,7 @@ func (p *Processor) record(ctx context.Context, e *exposure, ledger *cache.Ledge
 	for i := range objects {
 		objects[i] = out.sources[i].object
 	}
-	histories, err := ledger.Histories(ctx, objects, min(p.options.History, pointBudget/max(len(objects), 1)))
+	histories, err := ledger.Histories(ctx, objects, min(p.options.History, pointBudget/max(len(objects), 1)), p.options.detail())
 	if err != nil {
 		return nil, err
 	}
@@ -127,8 +127,8 @@ func (s *source) point() cache.Point {
 		nearest = *s.Nearest
 	}
 	p := s.exposure.pointOf(s.Candidate)
-	p.Kind, p.Detection = cache.Detected, &cache.Detection{
-		AlertID: s.id, X: s.X, Y: s.Y, XErr: s.XErr, YErr: s.YErr, RefX: s.RefX, RefY: s.RefY,
+	p.Kind, p.AlertID, p.Detection = cache.Detected, s.id, &cache.Detection{
+		X: s.X, Y: s.Y, XErr: s.XErr, YErr: s.YErr, RefX: s.RefX, RefY: s.RefY,
 		RA: s.RA, Dec: s.Dec, RAErr: s.RAErr, DecErr: s.DecErr, RADecCov: s.RADecCov,
 		ApertureFlux: s.ApertureFlux, ApertureFluxErr: s.ApertureFluxErr, ReferenceFluxErr: s.ReferenceFluxErr,
 		Chi2: s.Chi2, FWHM: s.FWHM, Elongation: s.Elongation, Reliability: s.Reliability, Pixels: s.Pixels, BadPixels: s.BadPixels,

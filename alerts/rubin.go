@@ -36,14 +36,10 @@ func (r *rubinEncoder) topic(*exposure) string { return r.options.Topics.Rubin }
 
 func (r *rubinEncoder) encode(s *source) ([]byte, error) {
 	entries := s.entries(bands)
-	cutouts, err := s.rubinCutouts()
-	if err != nil {
-		return nil, err
-	}
 	object := newRubinObject(entries)
 	s.mean = object.meanPosition
 	earlier := entries[:len(entries)-1]
-	dst := make([]byte, 1, 1500+260*len(entries)+3*len(cutouts[0]))
+	dst := make([]byte, 1, 1500+260*len(entries))
 	dst = binary.AppendVarint(binary.BigEndian.AppendUint32(dst, rubinSchemaID), s.id)
 	dst = append(dst, branchNull, branchNull) // observation_reason and target_name
 	dst = r.source.append(dst, &s.own)
@@ -51,10 +47,7 @@ func (r *rubinEncoder) encode(s *source) ([]byte, error) {
 	dst = r.forced.appendArray(dst, earlier, func(e *entry) bool { return e.Kind == cache.Forced && !e.Suspect })
 	dst = r.object.append(append(dst, branchValue), object)
 	dst = append(dst, branchNull, branchNull) // ssSource and mpc_orbits
-	for _, file := range cutouts {
-		dst = appendText(append(dst, branchValue), file)
-	}
-	return dst, nil
+	return s.appendRubinCutouts(dst)
 }
 
 // rubinPointColumns are in both detections and forced sources.

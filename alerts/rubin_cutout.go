@@ -1,8 +1,8 @@
 package alerts
 
 import (
-	"bytes"
 	"math"
+	"slices"
 
 	"github.com/diastream/diastream/internal/fits"
 	"github.com/diastream/diastream/sky"
@@ -16,9 +16,9 @@ func rubinCutoutSize(fwhm float64) int {
 	return 2*int(min(4*fwhm, 50)) + 1
 }
 
-// rubinCutouts returns the difference, the science and the template as Rubin has them: in nJy with
+// appendRubinCutouts appends the difference, the science and the template as Rubin has them: in nJy with
 // no sky, each followed by its variance and its PSF.
-func (s *source) rubinCutouts() (files [3][]byte, err error) {
+func (s *source) appendRubinCutouts(dst []byte) ([]byte, error) {
 	e := s.exposure
 	size := rubinCutoutSize(e.visit.FWHM)
 	c := e.Cutouts(s.X, s.Y, size)
@@ -35,18 +35,18 @@ func (s *source) rubinCutouts() (files [3][]byte, err error) {
 	}
 	cards := append(s.localWCS(c.X0, c.Y0),
 		fits.Card{Key: "BUNIT", Value: "nJy"}, fits.Card{Key: "CUTMINX", Value: c.X0}, fits.Card{Key: "CUTMINY", Value: c.Y0})
-	for i, p := range planes {
+	template, err := fits.NewTemplate(fits.Image("", c.Difference, cards...),
+		fits.Image("UNCERT", c.Variance, fits.Card{Key: "UTYPE", Value: "VarianceUncertainty"}), fits.Image("PSFIMAGE", c.PSF))
+	if err != nil {
+		return nil, err
+	}
+	dst = slices.Grow(dst, 3*(template.Size()+4))
+	for _, p := range planes {
 		multiply(p.image, p.unit)
 		multiply(p.variance, p.unit*p.unit)
-		file := bytes.NewBuffer(make([]byte, 0, 3*(2*fitsBlock+4*size*size)))
-		err := fits.Write(file, fits.Image("", p.image, cards...),
-			fits.Image("UNCERT", p.variance, fits.Card{Key: "UTYPE", Value: "VarianceUncertainty"}), fits.Image("PSFIMAGE", p.psf))
-		if err != nil {
-			return files, err
-		}
-		files[i] = file.Bytes()
+		dst, _ = appendFile(append(dst, branchValue), template, p.image, p.variance, p.psf)
 	}
-	return files, nil
+	return dst, nil
 }
 
 func multiply(m *sky.Image, factor float64) {

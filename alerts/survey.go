@@ -82,12 +82,7 @@ func ofDetection(get func(*entry, *cache.Detection) float64) func(*entry) float6
 	}
 }
 
-func (e *entry) alertID() int64 {
-	if e.Detection == nil {
-		return 0
-	}
-	return e.Detection.AlertID
-}
+func (e *entry) alertID() int64 { return e.AlertID }
 
 // magnitude is NaN or infinite, and so null, unless the flux is positive.
 func (e *entry) magnitude(flux float64) float64 { return e.visit.ZeroPoint - 2.5*math.Log10(flux) }

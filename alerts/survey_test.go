@@ -147,7 +147,7 @@ func TestZTFPacket(t *testing.T) {
 			t.Fatal(err)
 		}
 		file, err := io.ReadAll(unzip)
-		if _, image := openFITS(t, file); err != nil || len(file) != 7*fitsBlock || image.Width != 63 || image.Pix[0] != corner {
+		if _, image := openFITS(t, file); err != nil || len(file) != 7*2880 || image.Width != 63 || image.Pix[0] != corner {
 			t.Errorf("%s has %d bytes and starts with %g: %v", name, len(file), image.Pix[0], err)
 		}
 	}

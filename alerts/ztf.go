@@ -19,16 +19,18 @@ const ztfBands = "gri"
 type ztfEncoder struct {
 	container
 	options                     *Options
+	cutout                      fits.Template
 	candidate, previous, forced layout[entry]
 }
 
 func newZTFEncoder(o *Options) (encoder, error) {
 	z := &ztfEncoder{options: o}
-	var errs [4]error
+	var errs [5]error
 	z.container, errs[0] = newContainer(ztfSchema)
 	z.candidate, errs[1] = newLayout(ztfSchema, "candidate", ztfCandidateColumns())
 	z.previous, errs[2] = newLayout(ztfSchema, "prv_candidate", ztfPreviousColumns())
 	z.forced, errs[3] = newLayout(ztfSchema, "fp_hist", ztfForcedColumns())
+	z.cutout, errs[4] = fits.NewTemplate(fits.Image("", sky.NewImage(cutoutSize, cutoutSize), fits.Card{Key: "BUNIT", Value: "DN"}))
 	return z, errors.Join(errs[:]...)
 }
 
@@ -48,32 +50,30 @@ func (z *ztfEncoder) encode(s *source) ([]byte, error) {
 			difference.Pix[i] = -v
 		}
 	}
-	files, err := fitsFiles([]fits.Card{{Key: "BUNIT", Value: "DN"}}, c.Science, c.Reference, difference)
-	if err != nil {
-		return nil, err
-	}
+	images := [3]*sky.Image{c.Science, c.Reference, difference}
 	entries := s.entries(ztfBands)
 	own := &entries[len(entries)-1]
-	return z.wrap(1000+300*len(entries)+3*len(files[0]), func(dst []byte) ([]byte, error) {
+	return z.wrap(1500+340*len(entries)+3*z.cutout.Size(), func(dst []byte) ([]byte, error) {
 		dst = appendText(appendText(appendText(dst, "4.02"), "diastream"), s.alert.ObjectID)
 		dst = z.candidate.append(binary.AppendVarint(dst, s.id), own)
 		dst = z.previous.appendArray(dst, entries[:len(entries)-1], constant[entry](true))
 		dst = z.forced.appendArray(dst, entries, (*entry).measured)
 		for i, name := range []string{"targ_sci", "ref", "targ_scimref"} {
 			dst = appendText(append(dst, branchValue), fmt.Sprintf("candid%d_pid%d_%s.fits.gz", s.id, own.visit.id, name))
-			dst = appendGzip(dst, files[i])
+			dst = z.appendGzip(dst, images[i])
 		}
 		return dst, nil
 	})
 }
 
 // appendGzip appends, as Avro bytes, a gzip file of one stored block. Deflating noise would save
-// a sixth of the cutout, for more time than all the rest of the alert takes.
-func appendGzip(dst, file []byte) []byte {
+// little, for more time than all the rest of the alert takes.
+func (z *ztfEncoder) appendGzip(dst []byte, image *sky.Image) []byte {
 	const header = "\x1f\x8b\x08\x00\x00\x00\x00\x00\x00\xff" + "\x01" // and the mark of a last, stored block
-	size := uint16(len(file))                                          // a cutout is 20,160 bytes
-	dst = append(binary.AppendVarint(dst, int64(len(header)+4+len(file)+8)), header...)
-	dst = binary.LittleEndian.AppendUint16(binary.LittleEndian.AppendUint16(dst, size), ^size)
-	dst = binary.LittleEndian.AppendUint32(append(dst, file...), crc32.ChecksumIEEE(file))
+	size := z.cutout.Size()
+	dst = append(binary.AppendVarint(dst, int64(len(header)+4+size+8)), header...)
+	dst = binary.LittleEndian.AppendUint16(binary.LittleEndian.AppendUint16(dst, uint16(size)), ^uint16(size))
+	dst = z.cutout.Append(dst, image)
+	dst = binary.LittleEndian.AppendUint32(dst, crc32.ChecksumIEEE(dst[len(dst)-size:]))
 	return binary.LittleEndian.AppendUint32(dst, uint32(size))
 }

@@ -25,6 +25,7 @@ func TestEmbeddedKeepsTheContract(t *testing.T) { contract(t, embedded) }
 // contract is the behaviour that every back end has.
 func contract(t *testing.T, fresh backend) {
 	for name, test := range map[string]func(*testing.T, opener){
+		"the first release's data is read":    firstFormatIsRead,
 		"a reference comes back whole":        referenceComesBackWhole,
 		"references are found":                referencesAreFound,
 		"replacement is atomic":               replacementIsAtomic,

@@ -20,6 +20,7 @@ const (
 type historian struct {
 	from    reader
 	regions map[string]*region // by shelf
+	detail  Detail
 	// damage holds a line for each chunk that was lost. The rest of a history is still good.
 	damage []string
 }
@@ -109,7 +110,7 @@ func (h *historian) decodePoints(r *region, o *Object, chunks []slot, until int)
 		err := unseal(at, value, func(c *codec) {
 			for len(c.buf) > 0 {
 				var p Point
-				if p.layout(c); int(p.visit) <= until {
+				if p.read(c, h.detail); int(p.visit) <= until {
 					history.Points = append(history.Points, p)
 				} else if history.Object.Points--; p.Kind == Detected {
 					history.Object.Detections--

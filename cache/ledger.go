@@ -183,7 +183,7 @@ func (l *Ledger) flush(ctx context.Context) error {
 	}
 	for _, p := range l.pages {
 		for o, point := range p.pending {
-			if err := l.grow(p.region, p.pointsSlot(o, o.Points/chunkLength), point.layout); err != nil {
+			if err := l.grow(p.region, p.pointsSlot(o, o.Points/chunkLength), point.write); err != nil {
 				return err
 			}
 			for o.Points++; o.Points-(o.firstChunk+1)*chunkLength >= l.keep.Points; o.firstChunk++ {

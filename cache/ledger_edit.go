@@ -55,7 +55,7 @@ func (l *Ledger) Add(o *Object, point Point, at Position) {
 	}
 	o.added, point.visit = true, int32(p.receipt.visit)
 	p.pending[o] = point
-	if point.Detection == nil {
+	if point.AlertID == 0 {
 		return
 	}
 	o.Detections++
@@ -73,13 +73,14 @@ func (l *Ledger) Add(o *Object, point Point, at Position) {
 
 // Histories returns the objects' histories as they were once this exposure had been added, even in
 // a replay. Each has at least its latest points, or all that are kept if latest is 0.
-func (l *Ledger) Histories(ctx context.Context, objects []*Object, latest int) ([]History, error) {
+func (l *Ledger) Histories(ctx context.Context, objects []*Object, latest int, detail Detail) ([]History, error) {
 	if err := l.flush(ctx); err != nil {
 		return nil, err
 	}
 	if latest <= 0 {
 		latest = allPoints
 	}
+	l.detail = detail
 	return l.histories(ctx, objects, latest, func(r *region) int { return l.pageOf[r.number].receipt.visit })
 }
 

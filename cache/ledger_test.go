@@ -43,14 +43,14 @@ func observe(ctx context.Context, s *Store, v *Visit, places ...Position) error 
 				i, objects = len(objects), append(objects, o)
 			}
 			detection := point
-			detection.Detection = &Detection{AlertID: 77, X: 1.5, RA: at.X, Dec: at.Y, BadPixels: 2}
+			detection.AlertID, detection.Detection = 77, &Detection{X: 1.5, RA: at.X, Dec: at.Y, BadPixels: 2}
 			l.Add(objects[i], detection, at)
 			detected = append(detected, objects[i])
 		}
 		for _, o := range objects {
 			l.Add(o, point, o.Position)
 		}
-		_, err := l.Histories(ctx, detected, 200)
+		_, err := l.Histories(ctx, detected, 100, Detailed)
 		return err
 	})
 }

@@ -22,7 +22,7 @@ func (s *Store) History(ctx context.Context, id ObjectID) (*History, error) {
 	if i < 0 {
 		return nil, fmt.Errorf("%w: %s", ErrNoObject, id.Name("…"))
 	}
-	h := historian{from: s.objects, regions: map[string]*region{r.shelf: r}}
+	h := historian{from: s.objects, detail: Detailed, regions: map[string]*region{r.shelf: r}}
 	histories, err := h.histories(ctx, r.objects[i:i+1], allPoints, func(r *region) int { return r.visits - 1 })
 	if err != nil {
 		return nil, err

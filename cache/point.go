@@ -21,7 +21,8 @@ func (k Kind) String() string {
 // Point is one exposure of one object. Fluxes are in that exposure's counts; unknown ones are NaN.
 type Point struct {
 	Visit     *Visit
-	Detection *Detection // nil unless Kind is Detected
+	AlertID   int64      // not 0 if, and only if, Kind is Detected
+	Detection *Detection // of such a point, unless its history is [Brief]
 
 	Flux, FluxErr float64 // in the difference
 	ReferenceFlux float64 // of a point source at this place in the reference
@@ -36,8 +37,6 @@ type Point struct {
 
 // Detection is what a history keeps of an alert besides its flux.
 type Detection struct {
-	AlertID int64
-
 	X, Y, XErr, YErr        float64 // science pixels
 	RefX, RefY              float64 // pixels of the visit's reference
 	RA, Dec                 float64 // degrees
@@ -54,22 +53,49 @@ type Detection struct {
 	NearestFlux, NearestFluxErr            float64
 }
 
-func (p *Point) layout(c *codec) {
+// layout leaves a detection's details in their stored form, since few readers want them.
+func (p *Point) layout(c *codec, details *[]byte) {
 	integer(c, &p.visit)
 	c.singles(&p.Flux, &p.FluxErr, &p.ReferenceFlux, &p.Scale)
 	c.flag(&p.Suspect)
-	optional(c, &p.Detection, func(d *Detection) {
-		integer(c, &d.AlertID)
-		c.doubles(&d.RA, &d.Dec, &d.NearestRA, &d.NearestDec)
-		c.singles(&d.X, &d.Y, &d.XErr, &d.YErr, &d.RefX, &d.RefY, &d.RAErr, &d.DecErr, &d.RADecCov,
-			&d.ApertureFlux, &d.ApertureFluxErr, &d.ReferenceFluxErr, &d.Chi2, &d.FWHM, &d.Elongation, &d.Reliability,
-			&d.NearestDistance, &d.NearestFlux, &d.NearestFluxErr)
-		c.ints(&d.Pixels, &d.BadPixels)
-	})
-	if p.Kind = Forced; p.Detection != nil {
+	p.Kind = Forced
+	if integer(c, &p.AlertID); p.AlertID != 0 {
 		p.Kind = Detected
+		c.bytes(details)
 	}
 }
+
+func (p Point) write(c *codec) {
+	var details codec
+	if p.Detection != nil {
+		p.Detection.layout(&details)
+	}
+	p.layout(c, &details.buf)
+}
+
+func (p *Point) read(c *codec, detail Detail) {
+	details := codec{reading: true}
+	if p.layout(c, &details.buf); detail == Detailed && details.buf != nil {
+		p.Detection = new(Detection)
+		if p.Detection.layout(&details); details.failed {
+			c.fail()
+		}
+	}
+}
+
+func (d *Detection) layout(c *codec) {
+	c.doubles(&d.RA, &d.Dec, &d.NearestRA, &d.NearestDec)
+	c.singles(&d.X, &d.Y, &d.XErr, &d.YErr, &d.RefX, &d.RefY, &d.RAErr, &d.DecErr, &d.RADecCov,
+		&d.ApertureFlux, &d.ApertureFluxErr, &d.ReferenceFluxErr, &d.Chi2, &d.FWHM, &d.Elongation, &d.Reliability,
+		&d.NearestDistance, &d.NearestFlux, &d.NearestFluxErr)
+	c.ints(&d.Pixels, &d.BadPixels)
+}
+
+// Detail says whether the points of a history come with their [Detection].
+type Detail bool
+
+// Brief histories are read several times faster than Detailed ones.
+const Brief, Detailed Detail = false, true
 
 // History is an object with its points, one for each exposure, in time order.
 type History struct {

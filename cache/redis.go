@@ -42,11 +42,11 @@ const evictable = 20 * 365 * 24 * time.Hour
 
 // redisStorage keeps a shelf in a hash. No command names two keys, so it suits a cluster.
 type redisStorage struct {
-	client   redis.UniversalClient
-	prefix   string
-	where    string
-	lease    time.Duration
-	replicas int
+	client         redis.UniversalClient
+	prefix         string
+	where          string
+	lease, renewal time.Duration
+	replicas       int
 }
 
 func dialRedis(o RedisOptions) (*redisStorage, error) {
@@ -70,7 +70,7 @@ func dialRedis(o RedisOptions) (*redisStorage, error) {
 		MaintNotificationsConfig: &maintnotifications.Config{Mode: maintnotifications.ModeDisabled},
 	})
 	return &redisStorage{
-		client: client, prefix: cmp.Or(o.Prefix, "diastream:"), where: strings.Join(o.Addrs, ","), lease: lease, replicas: o.Replicas,
+		client: client, prefix: cmp.Or(o.Prefix, "diastream:"), where: strings.Join(o.Addrs, ","), lease: lease, renewal: lease / 4, replicas: o.Replicas,
 	}, nil
 }
 

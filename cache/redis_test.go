@@ -197,3 +197,16 @@ func TestStalledWorkerCannotOverwriteItsSuccessor(t *testing.T) {
 	persist(t, slow, 0)
 	wantRun(t, quick, 4, 0, 1)
 }
+
+func TestBusyWorkerKeepsItsLease(t *testing.T) {
+	o := startRedis(t, "").options()
+	busy, other := dial(t, o, Options{}), dial(t, o, Options{})
+	server := busy.objects.(*redisStorage)
+	server.lease, server.renewal = time.Second, 50*time.Millisecond
+	check(t, busy.Record(t.Context(), visitAt(t, 0, 0, 0), 0, func(*Ledger) error {
+		ctx, cancel := context.WithTimeout(t.Context(), 3*server.lease/2)
+		defer cancel()
+		wantError(t, observe(ctx, other, visitAt(t, 1, 0, 0)), ErrUnavailable)
+		return nil
+	}))
+}

@@ -32,6 +32,12 @@ end
 redis.call('HSET', KEYS[1], '!holder', ARGV[1], '!until', string.format('%.0f', now + ARGV[2]))
 return 1`
 
+	// renewScript takes the same, and extends a lease only if nobody has taken it over.
+	renewScript = `
+if redis.call('HGET', KEYS[1], '!holder') ~= ARGV[1] then
+	return 0
+end` + lockScript
+
 	// commitScript takes the token, then names and values; an empty value deletes. Redis lets a
 	// script that has written once run on past maxmemory, so the HDEL first makes it all or nothing.
 	commitScript = `
@@ -60,7 +66,7 @@ func (r *redisStorage) update(ctx context.Context, shelves []string, edit func(r
 	if err := r.acquire(ctx, shelves, token); err != nil {
 		return err
 	}
-	changes, err := edit(r)
+	changes, err := r.holding(ctx, shelves, token, edit)
 	if err != nil {
 		return err
 	}
@@ -75,11 +81,30 @@ func (r *redisStorage) update(ctx context.Context, shelves []string, edit func(r
 	return err
 }
 
+// holding renews the leases while edit runs, however long a very crowded exposure takes.
+func (r *redisStorage) holding(ctx context.Context, shelves []string, token string, edit func(reader) ([]change, error)) ([]change, error) {
+	ctx, stop := context.WithCancel(ctx)
+	defer stop()
+	go func() {
+		for {
+			select {
+			case <-ctx.Done():
+				return
+			case <-time.After(r.renewal): // if it fails, so does the commit
+				_, _ = r.onEach(ctx, renewScript, shelves, token, 0, r.leaseArgument)
+			}
+		}
+	}()
+	return edit(r)
+}
+
+func (r *redisStorage) leaseArgument(string) []any { return []any{r.lease.Milliseconds()} }
+
 // acquire takes all the leases or none, so that workers cannot wait on each other in a circle.
 func (r *redisStorage) acquire(ctx context.Context, shelves []string, token string) error {
 	start := time.Now()
 	for pause := 2 * time.Millisecond; ; pause = min(2*pause, 50*time.Millisecond) {
-		all, err := r.onEach(ctx, lockScript, shelves, token, 0, func(string) []any { return []any{r.lease.Milliseconds()} })
+		all, err := r.onEach(ctx, lockScript, shelves, token, 0, r.leaseArgument)
 		if all || err != nil {
 			return err
 		}
