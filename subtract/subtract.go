@@ -95,11 +95,6 @@ func (s *subtraction) register(context.Context) (err error) {
 	return nil
 }
 
-// referencePixel is the side of the reference's pixels, in science pixels.
-func (s *subtraction) referencePixel() float64 {
-	return 1 / math.Sqrt(s.Registration.AreaRatio(s.centre()))
-}
-
 func (s *subtraction) centre() (x, y float64) {
 	return float64(s.Science.Image.Width-1) / 2, float64(s.Science.Image.Height-1) / 2
 }
@@ -122,7 +117,7 @@ func (s *subtraction) fit(ctx context.Context) (err error) {
 	s.sources = s.referenceSources()
 	s.solution, err = match.Fit(ctx, &match.Input{
 		Science: s.Science.Image, Reference: s.Aligned, Mask: s.Mask, Sources: s.sources, Seeing: s.seeing,
-		Noise: s.localNoise, ReferencePixel: s.referencePixel(), KernelSize: s.KernelSize,
+		Noise: s.localNoise, NoiseGrain: s.noiseGrain(), KernelSize: s.KernelSize,
 		Device: s.Device, Threads: s.Threads, Pool: s.Pool,
 	})
 	if err != nil {

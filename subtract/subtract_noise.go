@@ -25,6 +25,11 @@ func (s *subtraction) localNoise(x, y float64) (science, reference match.LocalNo
 	return science, reference
 }
 
+// noiseGrain is the length, in science pixels, over which the reference's noise is correlated.
+func (s *subtraction) noiseGrain() float64 {
+	return math.Sqrt(max(s.Reference.Analysis.Correlation, 1) / s.Registration.AreaRatio(s.centre()))
+}
+
 // noiseAt is a mesh's value, kept from falling towards zero where the mesh extrapolates.
 func noiseAt(noise *sky.Mesh, x, y float64) float64 {
 	return max(noise.At(x, y), float64(slices.Min(noise.Values))/2)

@@ -12,41 +12,58 @@ import (
 type basis struct {
 	size      int
 	functions []backend.BasisFunction
-	// prior is how far each coefficient is expected to lie from the start. It only matters where
-	// the stars say less.
-	prior []float64
+	// priors is how far each coefficient is expected to lie from the start, and to vary across the
+	// frame. They only matter where the stars say less.
+	priors []prior
+}
+
+type prior struct{ constant, varying float64 }
+
+// priorOf follows the light that a PSF with strong wings has under a function. A free wing would
+// take up the noise of faint stars, and leave it around every bright one.
+func priorOf(radius float64, spacing int, fwhm float64) prior {
+	const (
+		beta, loosest = 2.5, 0.5
+		// A trail or a ghost can put this much light anywhere.
+		anywhere = 0.002
+	)
+	alpha2 := fwhm * fwhm / (4 * (math.Pow(2, 1/beta) - 1))
+	light := float64(spacing*spacing) * (beta - 1) / (math.Pi * alpha2) * math.Pow(1+radius*radius/alpha2, -beta)
+	if spacing == 1 {
+		return prior{loosest, loosest}
+	}
+	return prior{min(4*light+anywhere, loosest), light}
 }
 
 func newBasis(size int, seeing Seeing) *basis {
 	b := &basis{size: size}
 	edge := float64(size/2) + 0.5
-	reach, prior := 3.2, 0.5
+	reach := 3.2
 	covered := -1.0 // the radius within which finer functions already span everything
 	for spacing := 1; ; spacing *= 2 {
 		last := reach+float64(spacing) > edge
 		if last {
 			reach = edge
 		}
-		b.addLevel(spacing, covered, reach, prior)
+		b.addLevel(spacing, covered, reach, seeing.Worse())
 		if last {
 			return b
 		}
 		covered = reach
 		reach = max(2*reach+0.5, min(3*seeing.blurWidth(), 3*reach))
-		prior = max(prior/10, 0.01)
 	}
 }
 
 // addLevel adds the tents of one spacing whose centres lie within reach, except those that finer
 // ones already add up to.
-func (b *basis) addLevel(spacing int, covered, reach, prior float64) {
+func (b *basis) addLevel(spacing int, covered, reach, fwhm float64) {
 	half := float64(spacing) / 2
 	for y := -b.size / spacing * spacing; y <= b.size; y += spacing {
 		for x := -b.size / spacing * spacing; x <= b.size; x += spacing {
 			ax, ay := math.Abs(float64(x)), math.Abs(float64(y))
 			if math.Hypot(ax, ay) <= reach && math.Hypot(ax+half, ay+half) > covered {
 				b.functions = append(b.functions, b.tent(x, y, spacing))
-				b.prior = append(b.prior, prior)
+				b.priors = append(b.priors, priorOf(math.Hypot(ax, ay), spacing, fwhm))
 			}
 		}
 	}
@@ -107,4 +124,13 @@ func (b *basis) overlaps() []float64 {
 		b.project(matrix[i*n:(i+1)*n], kernel)
 	}
 	return matrix
+}
+
+// stiffness is the curvature of the prior on function i's coefficient for monomial t.
+func (b *basis) stiffness(i, t int) float64 {
+	width := b.priors[i].varying
+	if t == 0 {
+		width = b.priors[i].constant
+	}
+	return 1 / (width * width)
 }

@@ -128,7 +128,7 @@ func (f *fitter) assemble() []float64 {
 			for j := range own {
 				own[j] += sumStiffness(t)
 			}
-			own[i] += f.basis.stiffness(i)
+			own[i] += f.basis.stiffness(i, t)
 		}
 	})
 	return h

@@ -72,6 +72,9 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 	}
 	var left []residuals
 	for round := 1; ; round++ {
+		parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
+			f.mosaic.leaveOutIntruders(f.patches[i], int(math.Ceil(f.in.Seeing.Worse())))
+		})
 		left = f.measureResiduals()
 		if round == maxRounds {
 			break
@@ -84,9 +87,6 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 		scatter := medianOf(left, func(r residuals) float64 { return r.scatter })
 		f.gain.excess *= max(scatter*scatter, 1e-4)
 		f.gain.reference = sumOfSquares(f.kernelTerms()[0])
-		parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
-			f.mosaic.leaveOutIntruders(f.patches[i], int(math.Ceil(f.in.Seeing.Worse())))
-		})
 		f.weigh(f.mosaic.model, huber)
 		if err := f.minimise(ctx, huber, 0.005); err != nil {
 			return nil, err

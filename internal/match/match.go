@@ -26,9 +26,9 @@ type Input struct {
 	Seeing             Seeing
 	// Noise returns the sky and the noise of each image about a position.
 	Noise func(x, y float64) (science, reference LocalNoise)
-	// ReferencePixel is the side of the reference's own pixels, in science pixels.
-	ReferencePixel float64
-	KernelSize     int
+	// NoiseGrain is the length over which the reference's noise is correlated: 1 for independent pixels.
+	NoiseGrain float64
+	KernelSize int
 
 	Device  backend.Device
 	Threads int

@@ -28,15 +28,17 @@ func (f *fitter) measuredPair(g gaussianPair) (filter, kernel []float64) {
 	for _, p := range f.patches[:min(len(f.patches), brightest)] {
 		area := m.windowed(science, m.science, p)
 		m.windowed(reference, m.reference, p)
-		weight := 1 / cmplx.Abs(reference.values[0]) // so that the brightest does not rule
+		flux := cmplx.Abs(reference.values[0])
+		weight := 1 / flux // so that the brightest does not rule
+		ownNoise, otherNoise := p.science.in(m.scienceUnit), p.reference.in(m.referenceUnit)
 		for i, s := range science.values {
 			r := reference.values[i]
 			sciencePower[i] += weight * real(s*cmplx.Conj(s))
 			referencePower[i] += weight * real(r*cmplx.Conj(r))
 			cross.values[i] += complex(weight, 0) * cmplx.Conj(s) * r
 		}
-		scienceNoise += weight * area * p.science.in(m.scienceUnit).Variance
-		referenceNoise += weight * area * p.reference.in(m.referenceUnit).Variance
+		scienceNoise += weight * (area*ownNoise.Variance + flux*ownNoise.PerCount)
+		referenceNoise += weight * (area*otherNoise.Variance + flux*otherNoise.PerCount)
 	}
 	filters, kernels := science, reference // for their storage
 	for i, c := range cross.values {

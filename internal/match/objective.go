@@ -3,6 +3,8 @@ package match
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/diastream/diastream/internal/backend"
 	"github.com/diastream/diastream/internal/simd"
 )
@@ -44,7 +46,7 @@ func (f *fitter) newObjective(session backend.Session) *objective {
 	}
 	o.anchor = f.kernelTerms()
 	for t := range o.anchor {
-		o.anchor[t] = keepCoarse(o.anchor[t], f.basis.size, max(1, f.in.ReferencePixel))
+		o.anchor[t] = keepCoarse(o.anchor[t], f.basis.size, max(1, f.in.NoiseGrain))
 	}
 	return o
 }
@@ -138,14 +140,12 @@ func (o *objective) addPrior(gradient, coefficients []float64, t int) (loss floa
 		sum += c
 	}
 	for i, c := range coefficients {
-		force := c*o.basis.stiffness(i) + sum*sumStiffness(t)
+		force := c*o.basis.stiffness(i, t) + sum*sumStiffness(t)
 		gradient[i] += force
 		loss += force * c / 2
 	}
 	return loss
 }
-
-func (b *basis) stiffness(i int) float64 { return 1 / (b.prior[i] * b.prior[i]) }
 
 // sumStiffness is the curvature of the prior on the sum of monomial t's coefficients.
 func sumStiffness(t int) float64 {
@@ -155,24 +155,17 @@ func sumStiffness(t int) float64 {
 	return 1 / (scaleVariationPrior * scaleVariationPrior)
 }
 
-// keepCoarse removes from a kernel the detail finer than about two of the reference's pixels.
+// keepCoarse removes from a kernel the detail finer than about three grains of the noise.
 // Resampling may have left the reference no noise there, and so no attenuation to undo.
-func keepCoarse(kernel []float64, size int, pixel float64) []float64 {
-	once := blurred(kernel, size, 0.8*pixel)
-	twice := blurred(once, size, 0.8*pixel)
-	for i := range once {
-		once[i] = 2*once[i] - twice[i] // flat to higher frequencies than one blur
+func keepCoarse(kernel []float64, size int, grain float64) []float64 {
+	cutoff, reach := 2.3/grain, int(math.Ceil(5*grain))
+	taps := make([]float64, 2*reach+1) // a windowed sinc
+	taps[reach] = cutoff
+	for d := 1; d <= reach; d++ {
+		value := math.Sin(cutoff*float64(d)) / float64(d) * (0.5 + 0.5*math.Cos(math.Pi*float64(d)/float64(reach+1)))
+		taps[reach-d], taps[reach+d] = value, value
 	}
-	return once
-}
-
-func blurred(kernel []float64, size int, sigma float64) []float64 {
-	reach := int(math.Ceil(3 * sigma))
-	taps, total := make([]float64, 2*reach+1), 0.0
-	for i := range taps {
-		taps[i] = math.Exp(-float64((i-reach)*(i-reach)) / (2 * sigma * sigma))
-		total += taps[i]
-	}
+	total := floats.Sum(taps)
 	for range 2 { // along the rows, transposing, and so along the columns
 		out := make([]float64, len(kernel))
 		for y := range size {

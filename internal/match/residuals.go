@@ -98,8 +98,8 @@ func (f *fitter) dropChanged(all []residuals) int {
 	return len(all) - len(kept)
 }
 
-// leaveOutIntruders excludes whatever is in a patch's science and not in its model at all: cosmic
-// rays and new sources. Residuals on the model's own light stay, for the fit to mend.
+// leaveOutIntruders excludes whatever differs from a patch's model by much of its light: cosmic rays
+// and changed neighbours. Lesser residuals stay, for the fit to mend.
 func (m *mosaic) leaveOutIntruders(p *patch, reach int) {
 	const significance, share = 5, 0.5
 	var intruders [][2]int
@@ -108,7 +108,7 @@ func (m *mosaic) leaveOutIntruders(p *patch, reach int) {
 		model, target := m.row(m.model, p, y), m.row(m.target, p, y)
 		for x, v := range m.row(m.variance, p, y) {
 			r := target[x] - model[x]
-			if v > 0 && r*r > significance*significance*v && r > 0 && r > (model[x]-offset)/share {
+			if v > 0 && r*r > significance*significance*v && max(r, -r) > share*(model[x]-offset) {
 				intruders = append(intruders, [2]int{x, y})
 			}
 		}
