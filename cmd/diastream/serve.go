@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"net"
-	"net/http"
 	"runtime/debug"
 	"strconv"
 	"time"
@@ -124,10 +123,10 @@ func (c *serveCmd) Run(ctx context.Context, con *console.Console) error {
 		defer own.Close()
 		config.Kafka.Brokers = own.Config().Brokers
 	}
-	return c.serve(ctx, con, config, listener)
+	return c.serve(ctx, con, config, store, listener)
 }
 
-func (c *serveCmd) serve(ctx context.Context, con *console.Console, config worker.Config, listener net.Listener) error {
+func (c *serveCmd) serve(ctx context.Context, con *console.Console, config worker.Config, store *cache.Store, listener net.Listener) error {
 	hook, err := c.openWebhook(con.Log, func(o webhook.Outcome) { config.Metrics.Webhook.WithLabelValues(string(o)).Inc() })
 	if err != nil {
 		return err
@@ -138,9 +137,12 @@ func (c *serveCmd) serve(ctx context.Context, con *console.Console, config worke
 	if err != nil {
 		return err
 	}
-	server := &http.Server{Handler: w.Routes(), ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute}
-	go func() { _ = server.Serve(listener) }()
-	defer server.Close()
+	page, stopPage, err := groupPage(ctx, config, store, c.Formats)
+	if err != nil {
+		return err
+	}
+	defer stopPage()
+	defer serveHTTP(listener, w.Routes(), page).Close()
 
 	defer c.limitMemory()()
 	con.Log.Info("serving", "version", version(), "page", "http://"+listener.Addr().String(), "kafka", config.Kafka.Brokers)
