@@ -32,6 +32,8 @@ type frame struct {
 	Options
 	mask    *sky.Mask
 	scatter *sky.Mesh // of the sky, faint stars included
+	// leastNoise stands in for the noise of an image that has none. It is 0 for any other.
+	leastNoise float32
 	// noisePerGrain is a pixel's noise over what [checkerboard] makes of it.
 	noisePerGrain float64
 	// confusion is how much faint neighbours multiply the error of a star's flux.

@@ -15,6 +15,9 @@ func Background(img *sky.Image, mask *sky.Mask, cell, threads int) (level, scatt
 	return maps.level, maps.scatter
 }
 
+// largestValue is beyond the sky in any units, and leaves float32 room for sums.
+const largestValue = 1e28
+
 // cellSurvey measures the sky cell by cell.
 type cellSurvey struct {
 	image *sky.Image
@@ -116,7 +119,7 @@ func (s cellSurvey) measureGroup(scratch *groupScratch, maps skyMaps, row, first
 // measure returns the statistics of one cell, or NaN if under the fraction least of it is usable.
 func (s cellSurvey) measure(scratch *cellScratch, pixels []float32, width int, least float32) (level, scatter, grain float32) {
 	level, scatter, count := scratch.clip(pixels)
-	if count <= least*float32(len(pixels)) {
+	if count <= least*float32(len(pixels)) || !(max(level, -level, scatter) < largestValue) {
 		return nan32(), nan32(), nan32()
 	}
 	if !s.grain || len(pixels) < 4*width+16 {
@@ -124,6 +127,8 @@ func (s cellSurvey) measure(scratch *cellScratch, pixels []float32, width int, l
 	}
 	scratch.filtered = slices.Grow(scratch.filtered[:0], len(pixels))[:len(pixels)-2*width-2]
 	checkerboard(scratch.filtered, pixels, width)
-	_, grain, _ = scratch.clip(scratch.filtered)
+	if _, grain, _ = scratch.clip(scratch.filtered); !(grain < largestValue) {
+		grain = scatter
+	}
 	return level, scatter, grain
 }

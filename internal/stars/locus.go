@@ -1,12 +1,8 @@
 package stars
 
 import (
-	"cmp"
 	"math"
-	"slices"
 
-	"github.com/diastream/diastream/internal/robust"
-	"github.com/diastream/diastream/sky"
 	"gonum.org/v1/gonum/floats"
 )
 
@@ -29,11 +25,9 @@ func (g figure) distance(o figure) float64 {
 	return (g[0]-o[0])*(g[0]-o[0]) + (g[1]-o[1])*(g[1]-o[1]) + (g[2]-o[2])*(g[2]-o[2])
 }
 
-// stellarLocus returns the sources that look like stars, the most typical first. Stars share one
-// shape, which is the smallest that many bright sources have; galaxies and cosmic rays each have
-// their own.
+// stellarLocus returns the sources that look like stars, the most typical first.
 func stellarLocus(sources []source) []*source {
-	const voters, bandwidth, tolerance = 150, 0.07, 0.3
+	const voters, tolerance = 200, 0.3
 	var clean []*source
 	var figures []figure
 	for i := range sources {
@@ -44,20 +38,7 @@ func stellarLocus(sources []source) []*source {
 	if len(clean) == 0 {
 		return nil
 	}
-	votes := make([]float64, min(len(clean), voters))
-	for j := range votes {
-		weight := min(math.Log(clean[j].snr/5), 4)
-		for i := range votes {
-			closeness := 1 / (1 + figures[i].distance(figures[j])/(4*bandwidth*bandwidth))
-			votes[i] += weight * weight * closeness * closeness * closeness
-		}
-	}
-	for i := range votes {
-		// Of two clusters the smaller is the stars, unless it is as small or as long as cosmic rays are.
-		fwhm, stretch := fwhmPerSigma*math.Exp(figures[i][0]), math.Hypot(figures[i][1], figures[i][2])
-		votes[i] *= min(math.Pow(fwhm/1.8, 3), math.Pow(fwhm/1.8, -1.5)) / (1 + 4*stretch)
-	}
-	centre := floats.MaxIdx(votes)
+	centre := typicalStar(clean[:min(len(clean), voters)], figures)
 	locus := []*source{clean[centre]}
 	for i, s := range clean {
 		if i != centre && figures[i].distance(figures[centre]) < tolerance*tolerance {
@@ -67,124 +48,36 @@ func stellarLocus(sources []source) []*source {
 	return locus
 }
 
-// shapeField is the shape of stars as a polynomial across the frame.
-type shapeField struct {
-	width, height, degree int
-	coefficients          [3][]float64 // for each part of a figure
-}
-
-func (p *shapeField) at(x, y float64) (g figure) {
-	var storage [10]float64
-	monomials := sky.Monomials(storage[:0], p.degree, x, y, p.width, p.height)
-	for k := range g {
-		g[k] = floats.Dot(p.coefficients[k], monomials)
-	}
-	return g
-}
-
-// constantShape returns the field that has one shape everywhere.
-func (f *frame) constantShape(g figure) *shapeField {
-	return &shapeField{width: f.Image.Width, height: f.Image.Height, coefficients: [3][]float64{{g[0]}, {g[1]}, {g[2]}}}
-}
-
-// shapeSample is one star's evidence for a shapeField.
-type shapeSample struct {
-	*source
-	figure   figure
-	variance float64 // of each part
-	kept     bool
-}
-
-// fitShapes returns the polynomial of the degree that the stars of a locus support, and the stars
-// that follow it, brightest first.
-func (f *frame) fitShapes(locus []*source) (*shapeField, []*source) {
-	const most, starsPerTerm = 600, 5
-	samples := make([]shapeSample, min(len(locus), most))
-	for i := range samples {
-		s := locus[i]
-		samples[i] = shapeSample{source: s, figure: figureOf(s.shape), variance: 0.01*0.01 + 2/(s.snr*s.snr)}
-	}
-	field := f.constantShape(samples[0].figure)
-	best := field
-	for degree := 0; degree <= 3 && (degree == 0 || len(samples) >= starsPerTerm*robust.Terms(degree)); degree++ {
-		for range 3 {
-			keepFollowers(samples, field)
-			if next, _ := f.fitShapeField(samples, degree); next != nil {
-				field = next
-			}
-		}
-		// Both degrees are judged on the same stars, by how well they predict each from the others.
-		_, simpler := f.fitShapeField(samples, best.degree)
-		if _, misfit := f.fitShapeField(samples, degree); degree == 0 || misfit < 0.9*simpler && f.isTame(field, samples) {
-			best = field
+// typicalStar returns the source in the midst of the stars. These share one shape, the smallest
+// that many bright sources have; galaxies and cosmic rays each have their own.
+func typicalStar(sources []*source, figures []figure) int {
+	const (
+		bandwidth = 0.08
+		suspect   = 1.8 // the FWHM below which a cluster may be of cosmic rays
+	)
+	votes, own := make([]float64, len(sources)), make([]float64, len(sources))
+	for j, s := range sources {
+		weight := min(math.Log(s.snr/5), 4)
+		own[j] = weight * weight
+		for i := range votes {
+			closeness := 1 / (1 + figures[i].distance(figures[j])/(bandwidth*bandwidth))
+			votes[i] += own[j] * closeness * closeness * closeness
 		}
 	}
-	keepFollowers(samples, best)
-	var followers []*source
-	for _, s := range samples {
-		if s.kept {
-			followers = append(followers, s.source)
-		}
+	fwhm := func(i int) float64 { return fwhmPerSigma * math.Exp(figures[i][0]) }
+	scores := make([]float64, len(votes))
+	for i := range scores {
+		scores[i] = votes[i] * min(math.Pow(fwhm(i)/suspect, 3), math.Pow(fwhm(i)/suspect, -2)) / (1 + 4*math.Hypot(figures[i][1], figures[i][2]))
 	}
-	slices.SortStableFunc(followers, func(a, b *source) int { return cmp.Compare(b.amplitude, a.amplitude) })
-	return best, followers
-}
-
-// keepFollowers marks the samples that agree with a field.
-func keepFollowers(samples []shapeSample, field *shapeField) {
-	misfits := make([]float64, len(samples))
-	for i, s := range samples {
-		misfits[i] = s.figure.distance(field.at(s.x, s.y)) / s.variance
-	}
-	// Up to half may be blends and galaxies, so the scale comes from the closest third.
-	limit := max(7*slices.Sorted(slices.Values(misfits))[len(misfits)/3], 9)
-	for i := range samples {
-		samples[i].kept = misfits[i] <= limit
-	}
-}
-
-// fitShapeField fits the kept samples. It returns the field, or nil, and its leave-one-out misfit.
-func (f *frame) fitShapeField(samples []shapeSample, degree int) (*shapeField, float64) {
-	field := &shapeField{width: f.Image.Width, height: f.Image.Height, degree: degree}
-	terms := robust.Terms(degree)
-	normal, sides := robust.NewNormal(terms), [3][]float64{make([]float64, terms), make([]float64, terms), make([]float64, terms)}
-	var row, product []float64
-	for _, s := range samples {
-		if s.kept {
-			row = sky.Monomials(row[:0], degree, s.x, s.y, field.width, field.height)
-			normal.Add(row, 0, 1/s.variance)
-			for k, side := range sides {
-				floats.AddScaled(side, s.figure[k]/s.variance, row)
+	// Galaxies can outnumber the stars, but nothing in the sky is smaller than a star.
+	best := floats.MaxIdx(scores)
+	for rival, least := best, scores[best]/6; rival >= 0; {
+		best, rival = rival, -1
+		for i, score := range scores {
+			if fwhm(i) > suspect && fwhm(i) < 0.85*fwhm(best) && score > least && votes[i] > 2*own[i] && (rival < 0 || score > scores[rival]) {
+				rival = i
 			}
 		}
 	}
-	covariance, ok := normal.Covariance()
-	if !ok {
-		return nil, math.Inf(1)
-	}
-	for k, side := range sides {
-		field.coefficients[k] = robust.Apply(nil, covariance, side)
-	}
-	var misfit float64
-	for _, s := range samples {
-		if s.kept {
-			row = sky.Monomials(row[:0], degree, s.x, s.y, field.width, field.height)
-			product = robust.Apply(product[:0], covariance, row)
-			free := 1 - floats.Dot(row, product)/s.variance
-			misfit += s.figure.distance(field.at(s.x, s.y)) / (s.variance * free * free)
-		}
-	}
-	return field, misfit
-}
-
-// isTame reports whether a field stays, out to the frame's corners, near shapes that stars have.
-func (f *frame) isTame(field *shapeField, samples []shapeSample) bool {
-	const tolerance = 0.12
-	for corner := range 4 {
-		g := field.at(float64(corner%2*f.Image.Width), float64(corner/2*f.Image.Height))
-		if !slices.ContainsFunc(samples, func(s shapeSample) bool { return s.kept && s.figure.distance(g) < tolerance*tolerance }) {
-			return false
-		}
-	}
-	return true
+	return best
 }

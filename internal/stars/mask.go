@@ -15,6 +15,9 @@ import (
 // bandRows is the height of the bands in which frames are scanned.
 const bandRows = 32
 
+// A pixel is bad if it lies this far below or above the sky, in units of the sky's scatter.
+const dead, absurd = 12, 1e10
+
 // Union returns every bit that is set anywhere in a run of mask pixels.
 func Union(run []sky.MaskBits) sky.MaskBits {
 	bytes := unsafe.Slice((*byte)(unsafe.SliceData(run)), len(run))
@@ -38,6 +41,9 @@ func (f *frame) maskPadding() {
 	if len(seeds) == 0 {
 		return
 	}
+	if f.leastNoise = noiselessFloor(f.Image.Pix[seeds[len(seeds)/2]], sample); f.leastNoise > 0 {
+		return
+	}
 	side := 4
 	if ties > 0.15 { // noise of a count or less makes small flat spots by chance
 		side = 12
@@ -50,11 +56,23 @@ func (f *frame) maskPadding() {
 			continue
 		}
 		bit := sky.MaskBad
-		if value > level+20*scatter && value != 0 {
+		if value > level+20*scatter && value < level+absurd*scatter && value != 0 {
 			bit = sky.MaskSaturated
 		}
 		queue = f.flood(queue, seed, bit, value, value)
 	}
+}
+
+// noiselessFloor recognises a simulation without noise, whose stars fade away into a flat sky.
+// It returns a noise to reckon with for that, and 0 for any other frame.
+func noiselessFloor(flat float32, sample []float32) float32 {
+	if len(sample) == 0 || slices.Min(sample) < flat {
+		return 0
+	}
+	if span := robust.Quantile(sample, 0.95) - flat; span > 500*(robust.Quantile(sample, 0.2)-flat) && span < largestValue {
+		return span / 1000
+	}
+	return 0
 }
 
 // probe looks at a grid of places. It returns those that are flat, the values of some others,
@@ -128,11 +146,10 @@ func (f *frame) flood(queue []int, seed int, bit sky.MaskBits, low, high float32
 // maskBadValues masks NaN, infinities, sentinels, dead pixels and lines of zeros. To spare
 // another pass, it also lists the pixels that are saturated if the header is right.
 func (f *frame) maskBadValues() *brightPixels {
-	const dead, absurd = 12, 1e10 // in units of the sky's scatter
 	lowest := mapMesh(f.found.Background, func(i int, neighbours []float32) float32 {
 		return 2*slices.Min(neighbours) - slices.Max(neighbours) - dead*f.scatter.Values[i]
 	})
-	highest := float32(min(typical(f.found.Background)+absurd*typical(f.scatter), 1e38))
+	highest := float32(min(typical(f.found.Background)+absurd*typical(f.scatter), 10*largestValue))
 	run := 8
 	if noise := typical(f.found.Noise); noise > 0.2 && noise < 3 { // whole numbers are often 0 by chance
 		run = 40
@@ -145,7 +162,7 @@ func (f *frame) maskBadValues() *brightPixels {
 		func(x, y int, outside bool) {
 			if value := f.Image.At(x, y); value >= bright.level && value < highest {
 				bright.byRow[y] = append(bright.byRow[y], y*f.Image.Width+x)
-			} else if outside || zeroRun(f.Image, x, y, 1, 0, run) || zeroRun(f.Image, x, y, 0, 1, run) {
+			} else if outside || f.leastNoise == 0 && (zeroRun(f.Image, x, y, 1, 0, run) || zeroRun(f.Image, x, y, 0, 1, run)) {
 				f.mask.Row(y)[x] |= sky.MaskBad
 			}
 		})

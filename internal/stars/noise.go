@@ -24,7 +24,7 @@ func (f *frame) measureSky() error {
 	if maps.empty {
 		return f.explainEmptiness()
 	}
-	floor := float32(typical(maps.grain)) / 16
+	floor := max(float32(typical(maps.grain))/16, f.leastNoise)
 	if floor == 0 {
 		floor = slices.Max(maps.scatter.Values)
 	}

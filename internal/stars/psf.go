@@ -24,11 +24,11 @@ type psfModel struct {
 
 // measurePSF sets the PSF from the sources that are stars.
 func (f *frame) measurePSF(sources []source) *psfModel {
-	model := &psfModel{}
-	if locus := stellarLocus(sources); len(locus) > 0 {
-		var followers []*source
-		model.shapes, followers = f.fitShapes(locus)
-		model.stars = f.choosePSFStars(followers, model.shapes)
+	locus := stellarLocus(sources)
+	model := f.fitProfile(locus)
+	if len(model.stars) > 0 && model.stars[0].shape.size() < undersampled {
+		removePhaseErrors(locus[:min(len(locus), shapeStars)], model)
+		model = f.fitProfile(locus)
 	}
 	if len(model.stars) == 0 {
 		f.warn("no star to measure the PSF from: a FWHM of %g pixels is assumed", assumedFWHM)
@@ -36,7 +36,6 @@ func (f *frame) measurePSF(sources []source) *psfModel {
 		model.profile = tabulateProfile(typicalProfile)
 		model.extra = &residualTable{width: f.Image.Width, height: f.Image.Height, terms: [][]float32{{0}}}
 	} else {
-		model.profile = fitRadialProfile(model.stars, f.independentArea(model.stars[0].shape))
 		model.extra = f.fitResiduals(model)
 		if len(model.stars) < 3 {
 			f.warn("the PSF rests on only %d of the sources", len(model.stars))
@@ -47,6 +46,20 @@ func (f *frame) measurePSF(sources []source) *psfModel {
 		f.confusion = typical(f.scatter) / typical(f.found.Noise) * math.Sqrt(f.independentArea(model.stars[0].shape)/4)
 	}
 	f.found.FWHM = f.found.PSF.FWHM(float64(f.Image.Width-1)/2, float64(f.Image.Height-1)/2)
+	return model
+}
+
+// fitProfile returns the model, but for its residuals. It has no stars if none is fit for it.
+func (f *frame) fitProfile(locus []*source) *psfModel {
+	model := &psfModel{}
+	if len(locus) > 0 {
+		var followers []*source
+		model.shapes, followers = f.fitShapes(locus)
+		model.stars = f.choosePSFStars(followers, model.shapes)
+	}
+	if len(model.stars) > 0 {
+		model.profile = fitRadialProfile(model.stars, f.independentArea(model.stars[0].shape))
+	}
 	return model
 }
 
@@ -63,7 +76,7 @@ func (f *frame) choosePSFStars(sources []*source, shapes *shapeField) []*psfStar
 	wanted := min(max(len(f.Image.Pix)/80_000, 72), 200)
 	var taken [across * across]int
 	sources = slices.DeleteFunc(sources, func(s *source) bool {
-		tile := &taken[round(s.y)*across/f.Image.Height*across+round(s.x)*across/f.Image.Width]
+		tile := &taken[cellOf(s.y*across/float64(f.Image.Height), across)*across+cellOf(s.x*across/float64(f.Image.Width), across)]
 		*tile++
 		return *tile > 2*wanted/len(taken)
 	})

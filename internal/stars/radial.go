@@ -181,7 +181,7 @@ func (s *psfStar) measureRings(profile *radialProfile, within, patch float64) {
 func fitRadialProfile(stars []*psfStar, patch float64) *radialProfile {
 	profile := tabulateProfile(typicalProfile)
 	var mixture []float64
-	for round, within := range [...]float64{outerRadius, 7, 0, 4, 0} {
+	for round, within := range [...]float64{outerRadius, 7, 3, 4, 3} {
 		normal := robust.NewNormal(components)
 		for _, edge := range ringEdges() {
 			basis, expected := radialBasis(edge), typicalProfile(edge)
