@@ -12,7 +12,7 @@ import (
 //
 // A trailed or defocused reference has frequencies at which it holds nothing, so that no kernel can
 // supply what the science has there. This filter takes them out of the science. At each frequency it
-// makes the least change to the Gaussian pair, each weighed by its image's noise, that matches the
+// makes the least change to the Gaussian pair that matches the
 // sources' spectra.
 func (f *fitter) measuredPair(g gaussianPair) (filter, kernel []float64) {
 	const (
@@ -44,9 +44,8 @@ func (f *fitter) measuredPair(g gaussianPair) (filter, kernel []float64) {
 	for i, c := range cross.values {
 		filter, kernel := g.responses(cross.wavenumbers(i))
 		own, other := max(sciencePower[i]-scienceNoise, 0), max(referencePower[i]-referenceNoise, 0)
-		total := own + doubt*scienceNoise + (other+doubt*referenceNoise)/(g.rho*g.rho)
+		total := own + doubt*scienceNoise + other + doubt*referenceNoise
 		filters.values[i] = complex(filter*(1-own/total), 0) + complex(kernel/total, 0)*c
-		total *= g.rho * g.rho
 		kernels.values[i] = complex(kernel*(1-other/total), 0) + complex(filter/total, 0)*cmplx.Conj(c)
 	}
 	return filters.filter(f.basis.size), kernels.filter(f.basis.size)
