@@ -23,12 +23,11 @@ type prior struct{ constant, varying float64 }
 // take up the noise of faint stars, and leave it around every bright one.
 func priorOf(radius float64, spacing int, fwhm float64) prior {
 	const (
-		beta, loosest = 2.5, 0.5
+		loosest = 0.5
 		// A trail or a ghost can put this much light anywhere.
 		anywhere = 0.002
 	)
-	alpha2 := fwhm * fwhm / (4 * (math.Pow(2, 1/beta) - 1))
-	light := float64(spacing*spacing) * (beta - 1) / (math.Pi * alpha2) * math.Pow(1+radius*radius/alpha2, -beta)
+	light := float64(spacing*spacing) * wingsOf(fwhm).at(radius)
 	if spacing == 1 {
 		return prior{loosest, loosest}
 	}

@@ -88,7 +88,7 @@ func (m *mosaic) sample(p *patch, profile []float32, rows float32) []backend.Sam
 				continue
 			}
 			if sum--; variance > 0 {
-				samples = append(samples, backend.Sample{X: int32(corner.X + x), Y: int32(corner.Y + y), Weight: 1 / (odd * variance)})
+				samples = append(samples, backend.Sample{X: int32(corner.X + x - p.rim), Y: int32(corner.Y + y - p.rim), Weight: 1 / (odd * variance)})
 			}
 		}
 	}
@@ -99,7 +99,7 @@ func (m *mosaic) sample(p *patch, profile []float32, rows float32) []backend.Sam
 // when the constant is free. The rows keep their stride of n+1.
 func (p *patch) eliminateOffset(normal []float64, n int) {
 	last := normal[n*(n+1):]
-	p.normal, p.weight, p.coupling = normal, max(last[n], 1), make([]float64, n)
+	p.normal, p.weight, p.coupling = normal, max(last[n]+p.rimWeight, 1), make([]float64, n)
 	for i := range n {
 		p.coupling[i] = last[i] / p.weight
 		simd.Axpy64(normal[i*(n+1):][:n], last, -p.coupling[i])

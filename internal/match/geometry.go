@@ -93,3 +93,14 @@ func (s Seeing) CoreRadius() int { return int(math.Ceil(1 + 2*s.blurWidth())) }
 func (s Seeing) patchSize(kernelSize int) int {
 	return 16 * min(int(math.Ceil((float64(kernelSize)+4*s.Worse())/16)), 8)
 }
+
+// wings is the profile, of unit flux, of a PSF with wings as strong as real ones get: a Moffat.
+type wings struct{ alpha2 float64 }
+
+const wingsBeta = 2.5
+
+func wingsOf(fwhm float64) wings { return wings{fwhm * fwhm / (4 * (math.Pow(2, 1/wingsBeta) - 1))} }
+
+func (w wings) at(radius float64) float64 {
+	return (wingsBeta - 1) / (math.Pi * w.alpha2) * math.Pow(1+radius*radius/w.alpha2, -wingsBeta)
+}

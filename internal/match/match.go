@@ -84,7 +84,7 @@ func Fit(ctx context.Context, in *Input) (*Solution, error) {
 
 	first := newFitter(in, m, patches, gaussian.kernel(in.KernelSize))
 	plain, err := first.fit(ctx, gaussian.filter(in.KernelSize))
-	if err != nil || plain.misfit < poorMisfit || plain.Unexplained < poorUnexplained || plain.Sources < majority {
+	if err != nil || plain.misfit < poorMisfit || plain.Unexplained < poorUnexplained || plain.Sources < 2*majority {
 		return plain, err
 	}
 	filter, start := first.measuredPair(gaussian)

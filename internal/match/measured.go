@@ -18,7 +18,7 @@ func (f *fitter) measuredPair(g gaussianPair) (filter, kernel []float64) {
 	const (
 		brightest = 16
 		// doubt is the multiple of the noise power under which the sources are not believed.
-		doubt = 2
+		doubt = 3
 	)
 	m := f.mosaic
 	science, reference := newSpectrum(m.size), newSpectrum(m.size)

@@ -32,8 +32,12 @@ func newMosaic(in *Input, patches []*patch, scale, noise float64) *mosaic {
 		*plane = in.Pool.Image(side, side*len(patches))
 	}
 	parallel.For(in.Threads, len(patches), func(_, i int) {
-		patches[i].cell = i
-		m.cut(in, patches[i])
+		p := patches[i]
+		p.cell = i
+		m.cut(in, p)
+		p.rim = rimWidth(p, m.size, in.Seeing.Worse())
+		p.rimOffset, p.rimWeight = m.measureRim(in, p)
+		p.offset = p.rimOffset
 	})
 	return m
 }
@@ -50,9 +54,9 @@ func (m *mosaic) release(pool *sky.Pool) {
 
 func (m *mosaic) side() int { return m.size + 2*m.margin }
 
-// rectangle is where a patch lies in the mosaic.
+// rectangle is where the fitted part of a patch lies in the mosaic.
 func (m *mosaic) rectangle(p *patch) backend.Patch {
-	return backend.Patch{X: m.margin, Y: p.cell*m.side() + m.margin, Width: m.size, Height: m.size}
+	return backend.Patch{X: m.margin + p.rim, Y: p.cell*m.side() + m.margin + p.rim, Width: m.size - 2*p.rim, Height: m.size - 2*p.rim}
 }
 
 // row returns row y of a patch in one of the mosaic's planes.
@@ -99,9 +103,9 @@ func (m *mosaic) exclude(in *Input, p *patch, earlier []*patch, filter *sky.Kern
 		cell[i] = leftOut
 	}
 	var defects [][2]int
-	for y := max(0, -p.y0); y < min(m.size, in.Mask.Height-p.y0); y++ {
+	for y := max(p.rim, -p.y0); y < min(m.size-p.rim, in.Mask.Height-p.y0); y++ {
 		bits, variance := in.Mask.Row(p.y0+y), m.row(m.variance, p, y)
-		for x := max(0, -p.x0); x < min(m.size, in.Mask.Width-p.x0); x++ {
+		for x := max(p.rim, -p.x0); x < min(m.size-p.rim, in.Mask.Width-p.x0); x++ {
 			if here := bits[p.x0+x]; here&excluded == 0 {
 				variance[x] = 1
 			} else if filter != nil && here&(sky.MaskBad|sky.MaskSaturated) != 0 {
@@ -111,7 +115,7 @@ func (m *mosaic) exclude(in *Input, p *patch, earlier []*patch, filter *sky.Kern
 	}
 	m.leaveOutAround(p, defects, in.Seeing.CoreRadius()/2)
 	for _, q := range earlier {
-		m.leaveOut(p, q.x0-p.x0, q.y0-p.y0, m.size)
+		m.leaveOut(p, q.x0+q.rim-p.x0, q.y0+q.rim-p.y0, m.size-2*q.rim)
 	}
 }
 

@@ -110,6 +110,11 @@ func (o *objective) evaluate(x, gradient []float64) (float64, error) {
 		return 0, err
 	}
 	o.dataLoss = loss
+	for i, p := range o.patches {
+		excess := o.at.Offsets[i] - p.rimOffset
+		loss += p.rimWeight * excess * excess / 2
+		o.gradient.Offsets[i] += p.rimWeight * excess
+	}
 	n, area := len(o.basis.functions), len(o.start)
 	for t, term := range o.terms {
 		pull := o.termGradients[t]

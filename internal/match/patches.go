@@ -39,6 +39,10 @@ type patch struct {
 	// ratio is science over reference flux in an aperture, and ratioErr its error from noise.
 	ratio, ratioErr float64
 
+	// rim is the width of the border that gives only rimOffset, with one over its variance rimWeight.
+	rim                  int
+	rimOffset, rimWeight float64
+
 	cell      int       // its place in the mosaic
 	monomials []float64 // of its position
 	offset    float64   // the science's sky under it, beyond science.Sky, in the mosaic's units
@@ -109,9 +113,11 @@ func isClean(mask *sky.Mask, x, y, radius int) bool {
 	return 10*usable >= 7*(2*radius+1)*(2*radius+1)
 }
 
+func apertureRadius(fwhm float64) float64 { return 1.5*fwhm + 1 }
+
 // measureRatio compares the source's flux in the two images, and reports whether the reference has any.
 func (p *patch) measureRatio(in *Input) bool {
-	radius := 1.5*in.Seeing.Worse() + 1
+	radius := apertureRadius(in.Seeing.Worse())
 	var science, reference, area float64
 	for y := int(p.Y - radius); y <= int(p.Y+radius)+1; y++ {
 		for x := int(p.X - radius); x <= int(p.X+radius)+1; x++ {
