@@ -91,11 +91,11 @@ func (s *subject) trigger(t lens.Trigger, c *lensCurve, samples []Sample) *Trigg
 	return out
 }
 
-// A stored state is empty while nothing is raised, and otherwise this byte and JSON.
+// A stored state is empty while nothing is followed, and otherwise this byte and JSON.
 const triggerStateVersion = 1
 
 func encodeTriggerState(s lens.State) ([]byte, error) {
-	if !s.Rising && !s.High && !s.Anomalous {
+	if !s.Rising && !s.High && !s.Anomalous && s.Parameters == nil {
 		return nil, nil
 	}
 	text, err := json.Marshal(s)
@@ -142,14 +142,14 @@ func (c *lensCurve) describe(f *lens.Fit) *LensFit {
 		return nil
 	}
 	out := &LensFit{
-		T0: f.T0, T0Err: f.Err(0), U0: f.U0, U0Err: f.Err(1), TE: f.TE, TEErr: f.Err(2),
+		T0: f.T0, T0Err: f.Errors[0], U0: f.U0, U0Err: f.Errors[1], TE: f.TE, TEErr: f.Errors[2],
 		Covariance: f.Covariance, Chi2: f.Chi2, Freedom: f.Freedom, Good: f.Good(),
 	}
 	now, n := c.Points[len(c.Points)-1].Time, new(slab[float64])
 	out.PeakMagnification, out.PeakMagnificationErr = f.Of(lens.Magnification, f.T0)
 	out.Magnification, out.MagnificationErr = f.Of(lens.Magnification, now)
 	out.Priority, out.PriorityErr = f.Of(lens.Priority, now)
-	sum := out.PeakMagnification + out.PeakMagnificationErr + out.MagnificationErr + out.Priority + out.PriorityErr
+	sum := out.T0Err + out.U0Err + out.TEErr + out.PeakMagnification + out.PeakMagnificationErr + out.MagnificationErr + out.Priority + out.PriorityErr
 	for i, fluxes := range f.Fluxes {
 		if s := c.series[i]; !math.IsNaN(fluxes.Source) {
 			sum += fluxes.Source + fluxes.SourceErr + fluxes.Level + fluxes.LevelErr

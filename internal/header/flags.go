@@ -53,7 +53,7 @@ func knownFlags(h fits.Header) Flags {
 		return bitFlags("JWST's bits", 1, 0)
 	case telescope == "HST":
 		return bitFlags("HST's bits", 0xffff&^(32|64), 256|2048)
-	case h.Value("DES_EXT") != nil:
+	case h.Value("DES_EXT") != nil && h.Value("PLVER") == nil && h.Value("PROCTYPE") == nil: // the community pipeline keeps the card
 		return bitFlags("DES's bits", 1|4|8|16|128|256|512|1024, 2|64)
 	case instrument == "DECAM" && isOldPipeline(h.Text("PLVER")):
 		return bitFlags("DECam's bits", 0xffff&^128, 2|64)

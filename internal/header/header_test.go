@@ -96,7 +96,7 @@ func TestMasksSpareSourcesAndTransients(t *testing.T) {
 		cards, badBits       string
 		good, bad, saturated uint64
 	}{
-		{"INSTRUME=DECam; PLVER=V4.8.2a", "", 7, 5, 3},
+		{"INSTRUME=DECam; PLVER=V4.8.2a; DES_EXT=IMAGE", "", 7, 5, 3},
 		{"INSTRUME=DECam; PLVER=V3.1.2", "", 128, 16, 64},
 		{"INSTRUME=ZTF/MOSAIC", "", 2 | 2048, 512, 256},
 		{"MP_BAD=0; MP_SAT=1; MP_DETECTED=5", "", 32, 33, 34},

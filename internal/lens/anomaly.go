@@ -18,6 +18,8 @@ type Departure struct {
 const (
 	// departingRun is how many points must depart together. One alone is usually a cosmic ray.
 	departingRun = 3
+	// longestDeparture is how far back a slight departure is gathered.
+	longestDeparture = 4 * departingRun
 	// departureChi2 is what they must add to the loss of a fit that is free to follow them.
 	departureChi2 = 40
 )
@@ -25,7 +27,7 @@ const (
 // findDeparture looks for latest points that a point lens, which described the curve until then, cannot
 // take in. It returns the fit without them. The fit given, to every point, may be nil.
 func findDeparture(c Curve, all *Fit) (*Departure, *Fit) {
-	for _, n := range []int{departingRun, 2 * departingRun, 4 * departingRun} {
+	for _, n := range []int{departingRun, 2 * departingRun, longestDeparture} {
 		if all == nil || len(c.Points) <= n {
 			break
 		}
@@ -35,7 +37,8 @@ func findDeparture(c Curve, all *Fit) (*Departure, *Fit) {
 		}
 		// Both fits must thin the old points alike for their losses to compare.
 		earlier = thinned(earlier, mostPoints-n)
-		before := newProblem(Curve{earlier, c.Baselines}).solve(all)
+		shorter := newProblem(Curve{earlier, c.Baselines})
+		before := shorter.solve(all.x, false)
 		if !before.Good() || before.Freedom < 2*fewestPoints || !slices.Equal(before.slots, all.slots) {
 			continue
 		}
@@ -44,9 +47,14 @@ func findDeparture(c Curve, all *Fit) (*Departure, *Fit) {
 			continue
 		}
 		whole := newProblem(Curve{slices.Concat(earlier, latest), c.Baselines})
-		loss := min(whole.descend(slices.Clone(all.x)), whole.descend(slices.Clone(before.x)))
+		loss := whole.descend(slices.Clone(all.x), noneHeld)
+		if loss-before.loss > departureChi2 { // make sure that no other lens takes them in
+			if other := whole.solve(before.x, true); other != nil {
+				loss = min(loss, other.loss)
+			}
+		}
 		if d.DeltaChi2 = (loss - before.loss) / max(1, before.Chi2/float64(before.Freedom)); d.DeltaChi2 > departureChi2+float64(n) {
-			return d, before
+			return d, shorter.widen(before)
 		}
 	}
 	return nil, nil

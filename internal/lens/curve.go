@@ -28,6 +28,7 @@ type Curve struct {
 
 // series returns the points of one series, and those of them that were measured.
 func (c Curve) series(s int) (all, measured []Point) {
+	all, measured = make([]Point, 0, len(c.Points)), make([]Point, 0, len(c.Points))
 	for _, p := range c.Points {
 		if p.Series == s {
 			if all = append(all, p); !p.Limit {
@@ -44,7 +45,7 @@ func (c Curve) Calibrated(floor float64) Curve {
 	c.Points = slices.Clone(c.Points)
 	for i, p := range c.Points {
 		if total := c.Baselines[p.Series] + p.Flux; total > 0 {
-			c.Points[i].Err = math.Hypot(p.Err, floor*total)
+			c.Points[i].Err = math.Sqrt(square(p.Err) + square(floor*total))
 		}
 	}
 	for s := range c.Baselines {
@@ -69,7 +70,7 @@ func (c Curve) Calibrated(floor float64) Curve {
 // a smooth change hardly affects. It gives few points the benefit of the doubt, and is at least 1.
 func jitter(points []Point) float64 {
 	const medianOfHalfNormal, fewest, latest = 0.6745, 6, 200
-	var misses []float64
+	misses := make([]float64, 0, latest)
 	for i := max(1, len(points)-latest); i < len(points)-1; i++ {
 		before, p, after := points[i-1], points[i], points[i+1]
 		share := 0.5

@@ -9,21 +9,28 @@ import (
 )
 
 // FitCurve returns the most probable point lens, or nil if there are too few points for one.
-func FitCurve(c Curve) *Fit { return newProblem(c).solve(nil) }
+func FitCurve(c Curve) *Fit {
+	p := newProblem(c)
+	return p.widen(p.solve(nil, true))
+}
 
-// solve searches a grid for starts, and also tries that of an earlier fit to the same series.
-func (p *problem) solve(earlier *Fit) *Fit {
+// solve descends from the parameters of an earlier fit, if they suit, and from the best of a grid
+// if they do not or it is asked to search.
+func (p *problem) solve(earlier []float64, search bool) *Fit {
 	if p.measured <= p.parameters || p.end <= p.first {
 		return nil
 	}
-	starts := p.starts()
-	if earlier != nil && slices.Equal(earlier.slots, p.slots) {
-		starts = append(starts, slices.Clone(earlier.x))
+	var starts [][]float64
+	if len(earlier) == p.parameters {
+		starts = append(starts, slices.Clone(earlier))
+	}
+	if search || starts == nil {
+		starts = append(starts, p.starts()...)
 	}
 	var best []float64
 	least := math.Inf(1)
 	for _, x := range starts {
-		if loss := p.descend(x); loss < least {
+		if loss := p.descend(x, noneHeld); loss < least {
 			best, least = x, loss
 		}
 	}
@@ -90,18 +97,24 @@ func (p *problem) newNormal() *normal {
 	return &normal{make([]float64, p.parameters*p.parameters), make([]float64, p.parameters)}
 }
 
-// descend moves x to a minimum by the method of Levenberg and Marquardt, and returns the loss there.
-func (p *problem) descend(x []float64) float64 {
-	const mostSteps, tolerance = 100, 0.005
+const noneHeld = -1
+
+// descend moves x, but for one parameter that may be held, to a minimum by the method of Levenberg
+// and Marquardt. It returns the loss there.
+func (p *problem) descend(x []float64, held int) float64 {
+	const mostSteps, tolerance = 60, 0.01
 	n := p.parameters
 	here, there := p.newNormal(), p.newNormal()
 	damped, trial := make([]float64, n*n), make([]float64, n)
 	loss, _ := p.evaluate(x, here)
-	damping := 1e-3
+	damping := 1e-5
 	for step := 0; step < mostSteps && damping < 1e6; step++ {
 		copy(damped, here.matrix)
 		for i := range n {
 			damped[i*n+i] *= 1 + damping
+		}
+		if held != noneHeld {
+			damped[held*(n+1)] *= 1e12
 		}
 		next := math.Inf(1)
 		if factor, err := optimize.Factorize(damped, n); err == nil {
@@ -112,17 +125,17 @@ func (p *problem) descend(x []float64) float64 {
 			next, _ = p.evaluate(trial, there)
 		}
 		if !(next <= loss) {
-			damping *= 4
+			damping *= 6
 			continue
 		}
 		gain := loss - next
 		copy(x, trial)
 		loss, here, there = next, there, here
 		// A small gain under heavy damping only means a short step.
-		if gain < tolerance && (damping < 1e-6 || gain < tolerance/100) {
+		if gain < tolerance && (damping < 2e-5 || gain < tolerance/30) {
 			break
 		}
-		damping /= 8
+		damping /= 5
 	}
 	return loss
 }
@@ -144,8 +157,9 @@ func (p *problem) result(x []float64) *Fit {
 		for j, b := range units {
 			f.Covariance[i][j] = a * f.covariance[i*n+j] * b
 		}
+		f.Errors[i] = math.Sqrt(f.Covariance[i][i])
 	}
-	if sum := f.Err(0) + f.Err(1) + f.Err(2); !(sum > 0 && sum < math.MaxFloat32) {
+	if sum := f.Errors[0] + f.Errors[1] + f.Errors[2]; !(sum > 0 && sum < math.MaxFloat32) {
 		return nil
 	}
 	for series, slot := range p.slots {

@@ -35,6 +35,11 @@ type State struct {
 	Rising, High, Anomalous bool
 	RiseStart               float64 // while Rising
 	AnomalyStart            float64 // while Anomalous
+
+	// A new point moves a fit only a little, so it starts from the last, and searches only now and then.
+	Parameters  []float64
+	SinceSearch int // points
+	SinceGood   int // points since a fit last described the curve
 }
 
 // Trigger is a change of state, and its evidence.
@@ -65,21 +70,66 @@ func (r Rules) Judge(c Curve, series int, watched bool, state State) (State, []T
 	if !state.Rising && !watched {
 		return state, nil
 	}
-	fit, now := FitCurve(c), c.Points[len(c.Points)-1].Time
-	if state.High && fit != nil && now > fit.T0+2*fit.Err(0) && Priority(fit.Separation(now)) < r.Priority/2 {
-		state.High = false
-	} else if !state.High && r.isHigh(c, fit, now) {
-		state.High, fired = true, append(fired, Trigger{Kind: HighMagnification})
+	return r.follow(c, measured, state, fired)
+}
+
+// follow fits an object, and adds the triggers that need a fit.
+func (r Rules) follow(c Curve, measured []Point, state State, fired []Trigger) (State, []Trigger) {
+	var fit *Fit
+	now := c.Points[len(c.Points)-1].Time
+	if state.Rising || state.High || hasChanged(measured) {
+		p := newProblem(c)
+		fit = state.refit(p, len(fired) > 0)
+		if !state.High && r.isHigh(c, fit, now) { // by the best of all fits, and not only the nearest
+			if fit = state.refit(p, true); r.isHigh(c, fit, now) {
+				state.High, fired = true, append(fired, Trigger{Kind: HighMagnification})
+			}
+		}
+		if len(fired) > 0 {
+			p.widen(fit)
+		}
 	}
 	for i := range fired {
 		fired[i].Fit = fit
 	}
+	if state.High && fit != nil && now > fit.T0+2*fit.Errors[peakTime] && Priority(fit.Separation(now)) < r.Priority/2 {
+		state.High = false
+	}
 	if state.Anomalous {
 		state.Anomalous = !isCalm(measured, fit, state.AnomalyStart)
-	} else if t := findAnomaly(c, measured, fit); t != nil {
+	} else if t := findAnomaly(c, measured, fit, state.SinceGood <= longestDeparture); t != nil {
 		state.Anomalous, state.AnomalyStart, fired = true, t.Departure.Start, append(fired, *t)
 	}
 	return state, fired
+}
+
+func (s *State) refit(p *problem, search bool) *Fit {
+	search = search || s.SinceSearch >= p.measured/8
+	fit := p.solve(s.Parameters, search)
+	if !search && s.SinceGood == 0 && !fit.Good() {
+		fit, search = p.solve(s.Parameters, true), true
+	}
+	s.Parameters, s.SinceSearch, s.SinceGood = nil, s.SinceSearch+1, s.SinceGood+1
+	if search {
+		s.SinceSearch = 0
+	}
+	if fit.Good() {
+		s.SinceGood = 0
+	}
+	if fit != nil {
+		s.Parameters = fit.x
+	}
+	return fit
+}
+
+// hasChanged reports whether a constant fails to describe the points. If it does not, there is nothing to fit.
+func hasChanged(measured []Point) bool {
+	level, _ := quiet(measured)
+	var chi2 float64
+	for _, p := range measured {
+		chi2 += min(square((p.Flux-level)/p.Err), 25)
+	}
+	return chi2 > 1.5*float64(len(measured))+50
 }
 
 // hasSettled reports whether the latest points are all back at the level from before a rise.
@@ -117,9 +167,11 @@ func (r Rules) isHigh(c Curve, fit *Fit, now float64) bool {
 	return raised >= departingRun && chi2 > r.RisingChi2
 }
 
-func findAnomaly(c Curve, measured []Point, fit *Fit) *Trigger {
-	if d, before := findDeparture(c, fit); d != nil {
-		return &Trigger{Kind: Anomaly, Fit: before, Departure: d}
+func findAnomaly(c Curve, measured []Point, fit *Fit, latelyGood bool) *Trigger {
+	if latelyGood {
+		if d, before := findDeparture(c, fit); d != nil {
+			return &Trigger{Kind: Anomaly, Fit: before, Departure: d}
+		}
 	}
 	// The steep rise to a sharp peak is sudden too, but no anomaly.
 	if d := findJump(measured); d != nil && (!fit.Good() || fit.strained(measured[len(measured)-d.Points:])) {
@@ -130,7 +182,7 @@ func findAnomaly(c Curve, measured []Point, fit *Fit) *Trigger {
 
 // isCalm reports whether many points since an anomaly began have agreed with the fit, or with each other.
 func isCalm(measured []Point, fit *Fit, start float64) bool {
-	const run = 4*departingRun + 1 // so that no later search reaches back into the anomaly
+	const run = longestDeparture + 1 // so that no later search reaches back into the anomaly
 	if len(measured) <= run || measured[len(measured)-run-1].Time <= start {
 		return false
 	}

@@ -8,7 +8,9 @@ type Fit struct {
 	T0, U0, TE float64 // the time of the peak, the least separation, and the Einstein time in days
 	// Covariance is that of (T0, U0, TE), from the Fisher information of all the parameters and their priors.
 	Covariance [3][3]float64
-	Fluxes     []Fluxes // by series
+	// Errors are theirs too: those of the covariance, or wider where the likelihood is lopsided.
+	Errors [3]float64
+	Fluxes []Fluxes // by series
 	// Chi2 is that of the measured points, of which Freedom is the number less the parameters.
 	Chi2    float64
 	Freedom int
@@ -56,9 +58,6 @@ func (f *Fit) Of(function func(u float64) float64, time float64) (value, sigma f
 	slope := (function(u*(1+step)) - function(u*(1-step))) / (2 * step * u)
 	return function(u), math.Abs(slope) * math.Sqrt(max(variance, 0))
 }
-
-// Err returns the error of T0, U0 or TE: parameter 0, 1 or 2.
-func (f *Fit) Err(parameter int) float64 { return math.Sqrt(f.Covariance[parameter][parameter]) }
 
 // Good reports whether a point lens describes the curve.
 func (f *Fit) Good() bool {

@@ -24,7 +24,7 @@ func readTable(content string) (entries []entry, _ error) {
 			headings, separator = cells, own
 			continue
 		}
-		if commented {
+		if commented || headings == nil && len(entries) == 0 && !strings.ContainsAny(line, "0123456789") { // or a title
 			continue
 		}
 		if !strings.Contains(line, `"`) {
@@ -33,7 +33,11 @@ func readTable(content string) (entries []entry, _ error) {
 		if own = separatorOf(line); separator != 0 && separator != ' ' && strings.ContainsRune(line, separator) {
 			own = separator
 		}
-		entries = append(entries, entry{fmt.Sprint("line ", i+1), readRow(headings, split(line, own), own)})
+		cells := split(line, own)
+		if headings != nil && own != ' ' && len(cells) > len(headings) && strings.Join(cells[len(headings):], "") != "" {
+			return nil, fmt.Errorf("line %d has %d cells under %d headings; put quotes around a cell that holds %q", i+1, len(cells), len(headings), own)
+		}
+		entries = append(entries, entry{fmt.Sprint("line ", i+1), readRow(headings, cells, own)})
 	}
 	return entries, nil
 }

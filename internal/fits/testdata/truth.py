@@ -62,7 +62,9 @@ def compressed(width: int, height: int, tiles: list[tuple[int, int]]) -> Iterato
                 if codec == "PLIO_1":
                     data = flags(data)
                 shape = (max(tile[0], 16), tile[1]) if codec == "HCOMPRESS_1" else tile
-                yield fits.CompImageHDU(data, compression_type=codec, tile_shape=shape, name=f"{codec} {dtype}", **variant)
+                yield fits.CompImageHDU(
+                    data, compression_type=codec, tile_shape=shape, name=f"{codec} {dtype}", **variant
+                )
 
 
 def samples(path: Path) -> None:
@@ -81,7 +83,13 @@ def systems() -> Iterator[dict[str, Any]]:
         {"CDELT1": 3e-3, "CDELT2": 2e-3, "CROTA2": 143.0},
     ]
     tpv = {f"PV{axis}_{n}": float(n == 1) + rng.normal(0, 1e-3) for axis in (1, 2) for n in range(40)}
-    sip = {f"{a}_{i}_{j}": rng.normal(0, 500.0 ** -(i + j)) for a in "AB" for i in range(5) for j in range(5 - i) if i + j > 1}
+    sip = {
+        f"{a}_{i}_{j}": rng.normal(0, 500.0 ** -(i + j))
+        for a in "AB"
+        for i in range(5)
+        for j in range(5 - i)
+        if i + j > 1
+    }
     projections: list[tuple[str, dict[str, Any]]] = [
         *((code, {}) for code in ("TAN", "SIN", "ARC", "STG", "ZEA")),
         ("SIN", {"PV2_1": 0.1, "PV2_2": -0.2}),
@@ -102,7 +110,9 @@ def systems() -> Iterator[dict[str, Any]]:
 
 
 def variety(folder: Path) -> None:
-    fits.HDUList([fits.PrimaryHDU(), *compressed(150, 107, [(1, 150), (32, 45), (107, 150)])]).writeto(folder / "tiles.fits")
+    fits.HDUList([fits.PrimaryHDU(), *compressed(150, 107, [(1, 150), (32, 45), (107, 150)])]).writeto(
+        folder / "tiles.fits"
+    )
     frames = [fits.ImageHDU(np.zeros((90, 120), "u1"), fits.Header(cards)) for cards in systems()]
     fits.HDUList([fits.PrimaryHDU(), *frames]).writeto(folder / "systems.fits.gz")
     for dtype in ["u1", "i1", "i2", "u2", "i4", "u4", "i8", "f4", "f8"]:
