@@ -4,12 +4,14 @@ package deploy
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
 	"math"
 	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"testing"
@@ -94,6 +96,24 @@ func dashboardQueries(t *testing.T) map[string][]string {
 	return queries
 }
 
+// fills reports each query that has no value, and each total that is not the test's.
+func (p prometheus) fills(queries map[string][]string) error {
+	var faults []error
+	for _, list := range queries {
+		for _, query := range list {
+			faults = append(faults, p.answers(query))
+		}
+	}
+	for title, want := range map[string]float64{"Workers ready": 1, "Exposures waiting": 0, "Exposures": 4, "Dead letters": 1} {
+		got, err := p.values(queries[title][0])
+		if err == nil && !slices.Equal(got, []float64{want}) {
+			err = fmt.Errorf("panel %q shows %v, not %g", title, got, want)
+		}
+		faults = append(faults, err)
+	}
+	return errors.Join(faults...)
+}
+
 func TestADeployedWorkerFillsTheDashboard(t *testing.T) {
 	w := startWorker(t)
 	t.Run("settings", w.testSettingsExist)
@@ -106,24 +126,10 @@ func TestADeployedWorkerFillsTheDashboard(t *testing.T) {
 	p.await(t, `diastream_exposures_total{result="done"} == 1`)
 	w.submit(t, "exposure-0002.fits", "exposure-0003.fits", strayExposure)
 	p.await(t, "sum(diastream_exposures_total) == 4")
-	p.await(t, "diastream_consumer_lag == 0")
 
-	queries, count := dashboardQueries(t), 0
-	for title, list := range queries {
-		for _, query := range list {
-			count++
-			if err := p.answers(query); err != nil {
-				t.Errorf("panel %q: %v", title, err)
-			}
-		}
-	}
-	t.Logf("ran %d queries of %d panels", count, len(queries))
-	for title, want := range map[string]float64{"Workers ready": 1, "Exposures waiting": 0, "Exposures": 4, "Dead letters": 1} {
-		// Prometheus extrapolates a counter, by up to a scrape at each end.
-		if got, err := p.values(queries[title][0]); err != nil || len(got) != 1 || math.Abs(got[0]-want) > want/4 {
-			t.Errorf("panel %q shows %v, not %g; error %v", title, got, want, err)
-		}
-	}
+	// Again if need be: on a busy machine a scrape can time out, and leave its series stale.
+	queries := dashboardQueries(t)
+	eventually(t, func() error { return p.fills(queries) })
 	p.await(t, `ALERTS{alertname="DiastreamDeadLetters", alertstate="firing", cause="no_reference"}`)
 	if firing, err := p.values(`ALERTS{alertstate="firing"}`); len(firing) != 1 {
 		t.Errorf("%d rules fire; error %v", len(firing), err)

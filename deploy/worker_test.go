@@ -20,7 +20,7 @@ import (
 	"github.com/diastream/diastream/internal/sim"
 )
 
-// strayExposure is of a field that has no reference.
+// strayExposure is in a filter that has no reference.
 const strayExposure = "stray.fits"
 
 // worker is the real program, with the Kubernetes settings, on the tests' Kafka and Redis.
@@ -56,7 +56,7 @@ func writeFrames(t *testing.T) string {
 		t.Fatal(err)
 	}
 	stray := night.Exposure(0)
-	stray.Key.Field = "elsewhere"
+	stray.Key.Filter = "H-alpha"
 	if err := stray.WriteFile(filepath.Join(folder, strayExposure)); err != nil {
 		t.Fatal(err)
 	}
@@ -142,7 +142,7 @@ func get(address, path string) ([]byte, error) {
 
 func eventually(t *testing.T, check func() error) {
 	t.Helper()
-	deadline := time.Now().Add(2 * time.Minute)
+	deadline := time.Now().Add(time.Minute)
 	for err := check(); err != nil; err = check() {
 		if time.Now().After(deadline) {
 			t.Fatal(err)
