@@ -22,7 +22,7 @@ const (
 type curvature struct {
 	*fitter
 	factor *optimize.Cholesky // of the coefficients' block
-	excess float64            // the fitter's excess variance when it was factorised
+	level  float64            // the fitter's varianceLevel when it was factorised
 }
 
 func (f *fitter) newCurvature(session backend.Session) (*curvature, error) {
@@ -35,14 +35,18 @@ func (f *fitter) newCurvature(session backend.Session) (*curvature, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the kernel's normal matrix: %w", err)
 	}
-	return &curvature{fitter: f, factor: factor, excess: f.gain.excess}, nil
+	return &curvature{fitter: f, factor: factor, level: f.varianceLevel()}, nil
 }
 
-// stale reports whether the weights have changed too much for the curvature to be scaled.
-func (c *curvature) stale() bool { return math.Abs(math.Log(c.gain.excess/c.excess)) > 0.3 }
+// varianceLevel is the variance by which empty sky is weighed.
+func (f *fitter) varianceLevel() float64 { return f.gain.excess * f.skyVariance(f.gain) }
 
-// sampleNormals gives each patch its normal matrix. It runs while the excess variance is still 1.
+// stale reports whether the weights have changed too much for the curvature to be scaled.
+func (c *curvature) stale() bool { return math.Abs(math.Log(c.varianceLevel()/c.level)) > 0.3 }
+
+// sampleNormals gives each patch its normal matrix.
 func (f *fitter) sampleNormals(session backend.Session) error {
+	f.sampledLevel = f.varianceLevel()
 	// A brighter source has more to say, and so gets more of the rows.
 	shares, total := make([]float64, len(f.patches)), 0.0
 	for i, p := range f.patches {
@@ -110,12 +114,13 @@ func (p *patch) eliminateOffset(normal []float64, n int) {
 func (f *fitter) assemble() []float64 {
 	n, size := len(f.basis.functions), len(f.coefficients)
 	h, overlaps, moments := make([]float64, size*size), f.basis.overlaps(), f.attenuationMoments()
+	weight := f.sampledLevel / f.varianceLevel()
 	parallel.For(f.in.Threads, n, func(_, i int) {
 		block := func(t, u int) []float64 { return h[(t*n+i)*size+u*n:][:n] }
 		for _, p := range f.patches {
 			for t, monomial := range p.monomials {
 				for u, other := range p.monomials[:t+1] {
-					simd.Axpy64(block(t, u), p.normal[i*(n+1):], monomial*other/f.gain.excess)
+					simd.Axpy64(block(t, u), p.normal[i*(n+1):], monomial*other*weight)
 				}
 			}
 		}
@@ -139,7 +144,7 @@ func (c *curvature) solve(dst, v []float64) {
 	size := len(c.coefficients)
 	c.factor.Solve(dst[:size], v[:size])
 	for i, p := range c.patches {
-		dst[size+i] = v[size+i] * c.excess / p.weight
+		dst[size+i] = v[size+i] / p.weight * c.level / c.sampledLevel
 	}
 }
 
@@ -150,5 +155,5 @@ func (c *curvature) varianceOfSum(n int) float64 {
 		ones[i] = 1
 	}
 	c.factor.Solve(solved, ones)
-	return simd.Dot64(ones, solved) * c.gain.excess / c.excess
+	return simd.Dot64(ones, solved) * c.varianceLevel() / c.level
 }

@@ -34,6 +34,7 @@ type fitter struct {
 	coefficients  []float64
 	gain          noiseGain
 	curvature     *curvature
+	sampledLevel  float64 // the varianceLevel at which the normal matrices were sampled
 
 	dataLoss    float64
 	evaluations int
@@ -84,15 +85,28 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 		} else if round > 1 {
 			break
 		}
-		scatter := medianOf(left, func(r residuals) float64 { return r.scatter })
-		f.gain.excess *= max(scatter*scatter, 1e-4)
-		f.gain.reference = sumOfSquares(f.kernelTerms()[0])
+		f.recalibrate(left)
 		f.weigh(f.mosaic.model, huber)
 		if err := f.minimise(ctx, huber, 0.005); err != nil {
 			return nil, err
 		}
 	}
 	return f.solution(left), nil
+}
+
+// recalibrate brings the noise gain up to the present kernel and the scatter that it leaves.
+func (f *fitter) recalibrate(left []residuals) {
+	scatter := medianOf(left, func(r residuals) float64 { return r.scatter })
+	seen := max(scatter*scatter, 1e-4) * f.gain.excess * f.skyVariance(f.gain)
+	f.gain.reference = sumOfSquares(f.kernelTerms()[0])
+	f.gain.excess = seen / f.skyVariance(f.gain)
+}
+
+// skyVariance is what a gain, without its excess, predicts for the empty sky of a typical patch.
+func (f *fitter) skyVariance(gain noiseGain) float64 {
+	return medianOf(f.patches, func(p *patch) float64 {
+		return gain.science*p.science.in(f.mosaic.scienceUnit).Variance + gain.reference*p.reference.in(f.mosaic.referenceUnit).Variance
+	})
 }
 
 // weigh sets every pixel's variance from the light in a plane, for a Huber loss of the given width.
@@ -195,12 +209,8 @@ func (f *fitter) solution(left []residuals) *Solution {
 func (f *fitter) scaleVariance() float64 {
 	const huberInefficiency = 1.05 // the sandwich form's factor on Gaussian noise
 	// The weights take pixels as independent, but a sum of many sees each image's noise unfiltered.
-	ratios := make([]float64, len(f.patches))
-	for i, p := range f.patches {
-		science, reference := p.science.in(f.mosaic.scienceUnit).Variance, p.reference.in(f.mosaic.referenceUnit).Variance
-		ratios[i] = (science + reference) / (f.gain.science*science + f.gain.reference*reference)
-	}
-	return huberInefficiency * median(ratios) * f.curvature.varianceOfSum(len(f.basis.functions))
+	unfiltered := f.skyVariance(noiseGain{science: 1, reference: 1}) / f.skyVariance(f.gain)
+	return huberInefficiency * unfiltered * f.curvature.varianceOfSum(len(f.basis.functions))
 }
 
 func sumOfSquares(values []float64) float64 { return simd.Dot64(values, values) }
