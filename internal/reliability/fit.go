@@ -45,7 +45,9 @@ func Fit(examples []Example) (*Model, error) {
 	for i := range m.Weights {
 		m.Weights[i] = 0.2 * rng.NormFloat64()
 	}
-	loss := func(weights, gradient []float64) (float64, error) { return crossEntropy(weights, gradient, inputs), nil }
+	loss := func(weights, gradient []float64) (float64, error) {
+		return crossEntropy(weights, gradient, inputs), nil
+	}
 	_, err := optimize.Minimize(loss, m.Weights, optimize.Options{MaxEvaluations: 600, Tolerance: 1e-4})
 	for i, weight := range m.Weights {
 		m.Weights[i] = math.Round(weight*1e4) / 1e4

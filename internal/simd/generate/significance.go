@@ -9,7 +9,7 @@ import (
 func init() {
 	routines["significance"] = func(v isa) {
 		v.standardise()
-		v.multiply()
+		v.multiplyRows()
 		v.largest()
 	}
 }
@@ -26,7 +26,7 @@ func (v isa) standardise() {
 	v.ret()
 }
 
-func (v isa) multiply() {
+func (v isa) multiplyRows() {
 	v.function("multiply", "func(dst, a, b []float32)")
 	dst, a, b, n := base("dst"), base("a"), base("b"), length("dst")
 	single.while("vectors", n, v.lanes, []reg.Register{dst, a, b}, func() {
