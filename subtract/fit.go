@@ -20,7 +20,8 @@ type FitOptions struct {
 	// Noise is the noise of the science. The default is [MeasuredNoise].
 	Noise Noise
 	// ReferenceNoise is the noise of the reference, which pulls the scale down unless it is given
-	// here. It implies ExactErrors. By default the reference is taken as noiseless.
+	// here. The correction is linear, so it needs the optimiser [Bramich], and it implies ExactErrors.
+	// By default the reference is taken as noiseless.
 	ReferenceNoise Noise
 	// Mask and ReferenceMask leave out the pixels that have a bit of [sky.MaskUnusable], as NaNs are
 	// left out. A reference pixel takes with it every science pixel whose kernel covers it.
@@ -150,6 +151,8 @@ func (o *FitOptions) check() error {
 		return invalid("there is no optimiser %d", o.Optimizer)
 	case o.Optimizer == Bramich && o.Loss != nil && o.Loss != Loss(Gaussian{}):
 		return invalid("Bramich's method clips in place of a robust loss, and takes only the Gaussian")
+	case o.ReferenceNoise != nil && o.Optimizer != Bramich:
+		return invalid("only Bramich's method can allow for the reference's noise")
 	case o.ChooseSmoothing && o.Smoothing != 0:
 		return invalid("the smoothing is both given and to be chosen")
 	case o.MaxEvaluations < 0:

@@ -22,11 +22,11 @@ type commands struct {
 
 	Failed failedCmd `cmd:"" group:"stream" help:"List and retry the exposures that failed."`
 
-	// Fit fitCmd `cmd:"" group:"check" help:"Fit one kernel to an aligned pair, as the paper does."`
+	Fit fitCmd `cmd:"" group:"check" help:"Fit one kernel to an aligned pair, as the paper does."`
 
 	Simulate simulateCmd `cmd:"" group:"check" help:"Write simulated frames with known changes."`
 
-	// Validate validateCmd `cmd:"" group:"check" help:"Rerun the accuracy tables."`
+	Validate validateCmd `cmd:"" group:"check" help:"Rerun the accuracy tables."`
 
 	Completion completionCmd `cmd:"" group:"other" help:"Print a script that completes commands and flags in your shell."`
 }

@@ -14,6 +14,7 @@ import (
 const (
 	// Samples for each parameter: the most are worth their cost only when evaluations are dear.
 	leastSamples, mostSamples = 10, 24
+	leastInAll                = 3600 // which the covariance needs, to be good to a few percent
 	bandRows                  = 32
 	energyBlock               = 4
 	// These keep the rounding of a normal matrix, in float32 and in float64, out of its factor.
@@ -34,7 +35,7 @@ func eachBand[T any](f *fitter, do func(y0, y1 int) T) []T {
 func (f *fitter) drawSamples() {
 	width, scores := f.Target.Width, f.result.Model.Pix // which is not needed yet
 	f.score(scores)
-	count := float64(f.n * min(max(8*f.Pixels/(f.n*f.n), leastSamples), mostSamples))
+	count := float64(max(f.n*min(max(8*f.Pixels/(f.n*f.n), leastSamples), mostSamples), leastInAll))
 	even, perScore := count/2/float64(f.Pixels), 0.0
 	if count >= float64(f.Pixels) {
 		even = 1

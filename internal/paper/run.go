@@ -70,7 +70,11 @@ func runScene(ctx context.Context, seed uint64, index int) (o outcome, err error
 		}
 		return s.Measure(solution)
 	}
-	huber, gaussian := func(*subtract.FitOptions) {}, func(o *subtract.FitOptions) { o.Loss = subtract.Gaussian{} }
+	huber := func(*subtract.FitOptions) {}
+	gaussian := func(o *subtract.FitOptions) {
+		const fwhmPerWidth = 2.355 // the seeing is given, since measuring it again would only cost time
+		o.Loss, o.FWHM, o.ReferenceFWHM = subtract.Gaussian{}, fwhmPerWidth*s.TargetWidth(), fwhmPerWidth*s.ReferenceWidth
+	}
 	o.huber, o.gaussian = fit(s.Target, huber), fit(s.Target, gaussian)
 	o.bramich = fit(s.Target, func(o *subtract.FitOptions) { o.Optimizer = subtract.Bramich })
 	if o.hasSide = index%sideEvery == 0; o.hasSide {
