@@ -138,6 +138,16 @@ func Away(err error) bool {
 	return network || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, context.DeadlineExceeded)
 }
 
+// settling returns a test, for [retry.Do], of errors that a live cluster gives for a moment, as while
+// a new topic elects its leaders. After half a minute none passes it.
+func settling() func(error) bool {
+	began := time.Now()
+	return func(err error) bool {
+		code, ok := errors.AsType[kafka.Error](err)
+		return ok && code.Temporary() && time.Since(began) < requestTimeout
+	}
+}
+
 // TooLarge reports whether err says that a record exceeds its topic's limit.
 func TooLarge(err error) bool {
 	return errors.Is(err, kafka.MessageSizeTooLarge) || errors.Is(err, kafka.RecordListTooLarge)

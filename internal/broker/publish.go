@@ -6,6 +6,8 @@ import (
 	"sync"
 
 	"github.com/segmentio/kafka-go"
+
+	"github.com/diastream/diastream/internal/retry"
 )
 
 const (
@@ -54,14 +56,16 @@ func (c *Client) Publish(ctx context.Context, records ...Record) (unsent []Recor
 	return unsent, err
 }
 
-// Append is [Client.Publish] for one record, and says where it went.
+// Append publishes one record, and says where it went. It waits out an election, but not an outage.
 func (c *Client) Append(ctx context.Context, r Record) (partition int, offset int64, err error) {
-	count, err := c.partitions(ctx, r.Topic)
-	if err != nil {
-		return 0, 0, err
-	}
-	partition = choose(r.Key, upTo(count))
-	_, offset, err = c.send(ctx, partition, []Record{r})
+	err = retry.Do(ctx, func() error {
+		count, err := c.partitions(ctx, r.Topic)
+		if err == nil {
+			partition = choose(r.Key, upTo(count))
+			_, offset, err = c.send(ctx, partition, []Record{r})
+		}
+		return err
+	}, settling())
 	return partition, offset, err
 }
 

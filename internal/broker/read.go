@@ -92,7 +92,8 @@ func (c *Client) Read(ctx context.Context, topic string, o ReadOptions, handle f
 }
 
 func (o ReadOptions) attempt(ctx context.Context, try func() error) error {
-	return retry.Do(ctx, try, func(err error) bool { return o.Follow && !Refused(err) })
+	momentary := settling()
+	return retry.Do(ctx, try, func(err error) bool { return o.Follow && !Refused(err) || momentary(err) })
 }
 
 // Get returns the record at an offset, if the topic still holds it.

@@ -61,7 +61,7 @@ func Retry(ctx context.Context, kafka *broker.Client, topics Topics, l Letter) e
 		}
 	}
 	original.Topic = topics.Exposures()
-	if _, err := kafka.Publish(ctx, original); err != nil {
+	if _, _, err := kafka.Append(ctx, original); err != nil {
 		return err
 	}
 	return Dismiss(ctx, kafka, topics, l)
@@ -69,6 +69,6 @@ func Retry(ctx context.Context, kafka *broker.Client, topics Topics, l Letter) e
 
 // Dismiss takes a dead letter off the list.
 func Dismiss(ctx context.Context, kafka *broker.Client, topics Topics, l Letter) error {
-	_, err := kafka.Publish(ctx, broker.Record{Topic: topics.DeadLetters(), Key: []byte(l.Delivery)})
+	_, _, err := kafka.Append(ctx, broker.Record{Topic: topics.DeadLetters(), Key: []byte(l.Delivery)})
 	return err
 }
