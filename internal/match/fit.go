@@ -74,7 +74,7 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 	var left []residuals
 	for round := 1; ; round++ {
 		parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
-			f.mosaic.leaveOutIntruders(f.patches[i], int(math.Ceil(f.in.Seeing.Worse())))
+			f.mosaic.leaveOutIntruders(f.patches[i], f.in.Seeing.Worse())
 		})
 		left = f.measureResiduals()
 		if round == maxRounds {
@@ -112,8 +112,9 @@ func (f *fitter) skyVariance(gain noiseGain) float64 {
 // weigh sets every pixel's variance from the light in a plane, for a Huber loss of the given width.
 func (f *fitter) weigh(light *sky.Image, width float64) {
 	// Only the pixels in the loss's quadratic part feel the reference's noise, and the reference
-	// cannot be noisier than the residuals show it to be.
-	share := math.Erf(width/math.Sqrt2) * min(f.gain.excess, 1)
+	// cannot be noisier than the residuals show it to be. Residuals far below the noise mean that the
+	// images share it, and then it attenuates nothing.
+	share := math.Erf(width/math.Sqrt2) * min(1, f.gain.excess, 4*f.gain.excess*f.gain.excess)
 	parallel.For(f.in.Threads, len(f.patches), func(_, i int) {
 		f.mosaic.weigh(f.patches[i], light, f.gain)
 		f.patches[i].attenuation *= share

@@ -99,8 +99,9 @@ func (f *fitter) dropChanged(all []residuals) int {
 }
 
 // leaveOutIntruders excludes whatever differs from a patch's model by much of its light: cosmic rays
-// and changed neighbours. Lesser residuals stay, for the fit to mend.
-func (m *mosaic) leaveOutIntruders(p *patch, reach int) {
+// and changed neighbours. Lesser residuals stay, for the fit to mend, and so do those of the patch's
+// own source, to be judged by.
+func (m *mosaic) leaveOutIntruders(p *patch, fwhm float64) {
 	const significance, share = 5, 0.5
 	var intruders [][2]int
 	offset := float32(p.offset)
@@ -108,10 +109,11 @@ func (m *mosaic) leaveOutIntruders(p *patch, reach int) {
 		model, target := m.row(m.model, p, y), m.row(m.target, p, y)
 		for x, v := range m.row(m.variance, p, y) {
 			r := target[x] - model[x]
-			if v > 0 && r*r > significance*significance*v && max(r, -r) > share*(model[x]-offset) {
+			if v > 0 && r*r > significance*significance*v && max(r, -r) > share*(model[x]-offset) &&
+				math.Hypot(float64(x-m.size/2), float64(y-m.size/2)) > apertureRadius(fwhm) {
 				intruders = append(intruders, [2]int{x, y})
 			}
 		}
 	}
-	m.leaveOutAround(p, intruders, reach)
+	m.leaveOutAround(p, intruders, int(math.Ceil(fwhm)))
 }
