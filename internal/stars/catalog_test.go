@@ -16,11 +16,11 @@ func TestCatalogueHasTheStarsAndTheirFluxes(t *testing.T) {
 	crowded := sim.Crowded(400, 400, 5).Aligned()
 	crowded.Changes = 0
 	for name, c := range map[string]struct {
-		scene                 sim.Scene
-		faintest, slack, lost float64
+		scene           sim.Scene
+		faintest, slack float64
 	}{
-		"sparse":  {field(512, 5), 300, 0.015, 0.05},
-		"crowded": {crowded, 5000, 0.04, 0.1}, // some lie within a FWHM of a brighter star
+		"sparse":  {field(512, 5), 300, 0.015},
+		"crowded": {crowded, 5000, 0.04},
 	} {
 		t.Run(name, func(t *testing.T) {
 			frame := c.scene.Pair().Reference
@@ -31,9 +31,13 @@ func TestCatalogueHasTheStarsAndTheirFluxes(t *testing.T) {
 			index := NewIndex(found.Stars)
 			var ratios []float64
 			var planted, extended float64
-			for _, s := range c.scene.Sources() {
+			sources := c.scene.Sources()
+			for _, s := range sources {
 				if s.Size > 0 || s.Flux < c.faintest || min(s.X, s.Y) < 8 || max(s.X, s.Y) > float64(c.scene.Width-8) {
 					continue
+				}
+				if hasBrighterNeighbour(sources, s, 2*found.FWHM) {
+					continue // it has no peak of its own
 				}
 				planted++
 				if i := index.Nearest(s.X, s.Y, 0.7); i >= 0 {
@@ -43,11 +47,15 @@ func TestCatalogueHasTheStarsAndTheirFluxes(t *testing.T) {
 					}
 				}
 			}
-			near(t, "the share found", float64(len(ratios))/planted, 1, c.lost)
+			near(t, "the share found", float64(len(ratios))/planted, 1, 0.03)
 			near(t, "the share taken for galaxies", extended/planted, 0, 0.06)
 			near(t, "the median flux over the true one", robust.Median(ratios), 1, c.slack)
 		})
 	}
+}
+
+func hasBrighterNeighbour(sources []sim.Source, s sim.Source, radius float64) bool {
+	return slices.ContainsFunc(sources, func(o sim.Source) bool { return o.Flux > s.Flux && math.Hypot(o.X-s.X, o.Y-s.Y) < radius })
 }
 
 func TestCatalogueMarksGalaxies(t *testing.T) {

@@ -38,7 +38,7 @@ type shapeSample struct {
 	*source
 	figure   figure
 	variance float64 // of each part
-	kept     bool
+	weight   float64 // in the fit; 0 for one left out
 }
 
 // fitShapes returns the polynomial of the degree that the stars of a locus support, and the stars
@@ -48,7 +48,9 @@ func (f *frame) fitShapes(locus []*source) (*shapeField, []*source) {
 	samples := make([]shapeSample, min(len(locus), shapeStars))
 	for i := range samples {
 		s := locus[i]
-		samples[i] = shapeSample{source: s, figure: figureOf(s.shape), variance: 0.01*0.01 + 2/(s.snr*s.snr)}
+		// An error in the sky under a source changes its size too.
+		skyError := 0.7 * f.scatter.At(s.x, s.y) / s.amplitude
+		samples[i] = shapeSample{source: s, figure: figureOf(s.shape), variance: 0.007*0.007 + 2/(s.snr*s.snr) + skyError*skyError}
 	}
 	field := f.constantShape(samples[0].figure)
 	best := field
@@ -68,7 +70,7 @@ func (f *frame) fitShapes(locus []*source) (*shapeField, []*source) {
 	keepFollowers(samples, best)
 	var followers []*source
 	for _, s := range samples {
-		if s.kept {
+		if s.weight > 0 {
 			followers = append(followers, s.source)
 		}
 	}
@@ -76,7 +78,7 @@ func (f *frame) fitShapes(locus []*source) (*shapeField, []*source) {
 	return best, followers
 }
 
-// keepFollowers marks the samples that agree with a field. Blends and galaxies only ever make a
+// keepFollowers weights the samples by how they agree with a field. Blends and galaxies only ever make a
 // source wider, so the narrow side shows how well stars agree.
 func keepFollowers(samples []shapeSample, field *shapeField) {
 	misfits := make([]float64, len(samples))
@@ -87,6 +89,7 @@ func keepFollowers(samples []shapeSample, field *shapeField) {
 		if misfits[i] = (s.figure.distance(expected) + wider*wider) / s.variance; wider == 0 {
 			narrow = append(narrow, misfits[i])
 		}
+		samples[i].weight = 1 / s.variance
 	}
 	limit := 10.0
 	if len(narrow) >= 3 {
@@ -94,11 +97,13 @@ func keepFollowers(samples []shapeSample, field *shapeField) {
 	}
 	limit = max(limit, slices.Min(misfits))
 	for i := range samples {
-		samples[i].kept = misfits[i] <= limit
+		if misfits[i] > limit {
+			samples[i].weight = 0
+		}
 	}
 }
 
-// fitShapeField fits the kept samples. It returns the field, or nil, and its leave-one-out misfit.
+// fitShapeField fits the samples. It returns the field, or nil, and its leave-one-out misfit.
 func (f *frame) fitShapeField(samples []shapeSample, degree int) (*shapeField, float64) {
 	field := &shapeField{width: f.Image.Width, height: f.Image.Height, degree: degree}
 	terms := robust.Terms(degree)
@@ -112,11 +117,11 @@ func (f *frame) fitShapeField(samples []shapeSample, degree int) (*shapeField, f
 		normal.Add(row, 0, 1/(usualVariation*usualVariation))
 	}
 	for _, s := range samples {
-		if s.kept {
+		if s.weight > 0 {
 			row = sky.Monomials(row[:0], degree, s.x, s.y, field.width, field.height)
-			normal.Add(row, 0, 1/s.variance)
+			normal.Add(row, 0, s.weight)
 			for k, side := range sides {
-				floats.AddScaled(side, s.figure[k]/s.variance, row)
+				floats.AddScaled(side, s.figure[k]*s.weight, row)
 			}
 		}
 	}
@@ -129,11 +134,11 @@ func (f *frame) fitShapeField(samples []shapeSample, degree int) (*shapeField, f
 	}
 	var misfit float64
 	for _, s := range samples {
-		if s.kept {
+		if s.weight > 0 {
 			row = sky.Monomials(row[:0], degree, s.x, s.y, field.width, field.height)
 			product = robust.Apply(product[:0], covariance, row)
-			free := 1 - floats.Dot(row, product)/s.variance
-			misfit += s.figure.distance(field.at(s.x, s.y)) / (s.variance * free * free)
+			free := 1 - floats.Dot(row, product)*s.weight
+			misfit += s.figure.distance(field.at(s.x, s.y)) * s.weight / (free * free)
 		}
 	}
 	return field, misfit
@@ -144,7 +149,7 @@ func (f *frame) isTame(field *shapeField, samples []shapeSample) bool {
 	const tolerance = 0.2
 	for corner := range 4 {
 		g := field.at(float64(corner%2*f.Image.Width), float64(corner/2*f.Image.Height))
-		if !slices.ContainsFunc(samples, func(s shapeSample) bool { return s.kept && s.figure.distance(g) < tolerance*tolerance }) {
+		if !slices.ContainsFunc(samples, func(s shapeSample) bool { return s.weight > 0 && s.figure.distance(g) < tolerance*tolerance }) {
 			return false
 		}
 	}
