@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"crypto/sha256"
+	"encoding/base64"
 	"encoding/hex"
 	"encoding/json"
 	"errors"
@@ -94,7 +95,7 @@ func (m *Message) decode(data []byte) error {
 		switch label := labels[key]; {
 		case key == "version" || key == "meta":
 		case key == "fits":
-			if json.Unmarshal(value, &m.FITS) != nil {
+			if !m.decodeFITS(value) {
 				return errors.New(`"fits" is not base64`)
 			}
 		case label == nil:
@@ -109,6 +110,16 @@ func (m *Message) decode(data []byte) error {
 		}
 	}
 	return nil
+}
+
+// decodeFITS spares the usual string, which has no escapes, a second pass of the JSON scanner.
+func (m *Message) decodeFITS(value json.RawMessage) bool {
+	if len(value) < 2 || value[0] != '"' || bytes.IndexByte(value, '\\') >= 0 {
+		return json.Unmarshal(value, &m.FITS) == nil
+	}
+	var err error
+	m.FITS, err = base64.StdEncoding.AppendDecode(nil, value[1:len(value)-1])
+	return err == nil
 }
 
 func checkVersion(value json.RawMessage) error {

@@ -27,6 +27,14 @@ func TestMessagesAsPeopleWriteThem(t *testing.T) {
 	}
 }
 
+func TestBase64MayBeEscapedOrWrapped(t *testing.T) {
+	for _, written := range []string{`////AAAA`, `\/\/\/\/AAAA`, `////\r\nAAAA\n`} {
+		if m, err := ParseMessage([]byte(`{"version": 1, "fits": "` + written + `"}`)); err != nil || string(m.FITS) != "\xff\xff\xff\x00\x00\x00" {
+			t.Errorf("%s: got %q, %v", written, m.FITS, err)
+		}
+	}
+}
+
 func TestABadMessageNamesItsFault(t *testing.T) {
 	for written, fault := range map[string]string{
 		``:                               "not JSON",

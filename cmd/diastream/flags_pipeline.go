@@ -11,7 +11,7 @@ import (
 // alertFlags say how detections become alerts.
 type alertFlags struct {
 	ObjectPrefix string  `help:"Three capital letters that start the name of each object." default:"DIA"`
-	History      int     `help:"Latest points of its object that an alert carries." default:"200"`
+	History      int     `help:"Latest points of its object that an alert carries." default:"100"`
 	MatchRadius  float64 `help:"Farthest that a detection lies from its object, in pixels. By default 0.65 of the FWHM, and at least 1.5." placeholder:"PIXELS"`
 }
 

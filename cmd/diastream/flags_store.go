@@ -69,6 +69,15 @@ func (f *storeFlags) openStore(o cache.Options) (*cache.Store, error) {
 	return cache.Dial(server, o)
 }
 
+// storeName is safe to log.
+func (f *storeFlags) storeName() string {
+	if len(f.Redis) == 0 {
+		return f.storeDir()
+	}
+	server, _ := f.redisOptions()
+	return "Redis at " + strings.Join(server.Addrs, ",")
+}
+
 // openExistingStore is openStore for a command that only reads.
 func (f *storeFlags) openExistingStore(o cache.Options) (*cache.Store, error) {
 	if err := f.mustExist("redis"); err != nil && len(f.Redis) == 0 {

@@ -145,7 +145,7 @@ func (c *serveCmd) serve(ctx context.Context, con *console.Console, config worke
 	defer serveHTTP(listener, w.Routes(), page).Close()
 
 	defer c.limitMemory()()
-	con.Log.Info("serving", "version", version(), "page", "http://"+listener.Addr().String(), "kafka", config.Kafka.Brokers)
+	con.Log.Info("serving", "version", version(), "page", "http://"+listener.Addr().String(), "kafka", config.Kafka.Brokers, "store", c.storeName())
 	return w.Run(ctx)
 }
 

@@ -17,7 +17,7 @@ import (
 )
 
 type submitCmd struct {
-	Files []string `arg:"" optional:"" name:"file" help:"FITS files, or http, https or s3 URIs. NAME[2] chooses an HDU."`
+	Files []string `arg:"" optional:"" name:"file" help:"FITS files, folders of them, or http, https or s3 URIs. NAME[2] chooses an HDU."`
 	Wait  bool     `help:"Wait until each exposure has ended, and say how." setting:"-"`
 	Send  string   `help:"What a message holds: the file's path, its bytes, or auto: bytes up to 8 MiB with --kafka, and otherwise the path." enum:"auto,path,bytes" default:"auto"`
 
@@ -53,21 +53,13 @@ func (c *submitCmd) Run(ctx context.Context, con *console.Console) error {
 		return c.follow(ctx, con, options)
 	}
 
-	var exposures []submit.Exposure
-	var refusals []error
-	for _, name := range ingest.WithoutCompanions(c.Files) {
-		described, err := submit.Describe(name, options)
-		if exposures = append(exposures, described...); err != nil {
-			refusals = append(refusals, err)
-		}
-	}
+	exposures, refusals := submit.DescribeAll(c.Files, options)
 	if len(exposures) == 0 && len(refusals) == 1 {
 		return refusals[0]
 	}
 	for _, err := range refusals {
 		con.Warnf("%v", err)
 	}
-	submit.SortByTime(exposures)
 	if c.Wait {
 		err = c.withLastingBroker(ctx, con, func(client *broker.Client) error { return c.sendAndWait(ctx, con, client, exposures) })
 	} else if len(exposures) > 0 {

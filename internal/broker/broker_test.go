@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/diastream/diastream/internal/broker"
 	"github.com/diastream/diastream/internal/broker/brokertest"
@@ -35,6 +36,18 @@ func TestRecordsKeepTheirOrderAcrossBatchesAndARestart(t *testing.T) {
 	if len(records) != len(sent) {
 		t.Errorf("read %d of %d records", len(records), len(sent))
 	}
+}
+
+func TestOldRecordsExpireAfterARestartToo(t *testing.T) {
+	b := brokertest.New(t, broker.Topic{Name: "brief", Partitions: 1, Retention: time.Millisecond}, broker.Topic{Name: "usual", Partitions: 1})
+	b.Send(broker.Record{Topic: "brief"}, broker.Record{Topic: "usual"})
+	time.Sleep(2 * time.Millisecond)
+	b.Stop()
+	b.Start()
+	if brief, usual := len(b.Records("brief")), len(b.Records("usual")); brief != 0 || usual != 1 {
+		t.Errorf("%d records outlasted their retention, and %d lasted it", brief, usual)
+	}
+	b.AwaitLag("g", "brief", 0)
 }
 
 func TestRefusalsAreNamed(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"sync"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -23,8 +24,9 @@ var (
 // Embedded is a Kafka-protocol broker inside this process. Its records and offsets survive the
 // process being killed, but it has no replication and no authentication.
 type Embedded struct {
-	cluster *kfake.Cluster
-	lock    *flock.Flock
+	cluster      *kfake.Cluster
+	lock         *flock.Flock
+	stopExpiring func()
 }
 
 // Embed starts a broker that keeps its data in dir. With no address to listen on, it takes the
@@ -51,13 +53,32 @@ func Embed(dir, listen string) (_ *Embedded, err error) {
 		kfake.DataDir(filepath.Join(dir, "log")),
 		kfake.ListenFn(func(string, string) (net.Listener, error) { return listener, nil }),
 		kfake.GroupMinSessionTimeout(time.Second),
-		kfake.BrokerConfigs(map[string]string{"log.retention.ms": "604800000"}), // kfake expires nothing unless told
+		kfake.BrokerConfigs(map[string]string{"log.retention.ms": "604800000"}), // 7 days
 	)
 	if err != nil {
 		_ = listener.Close()
 		return nil, fmt.Errorf("embedded broker in %s: %w", dir, err)
 	}
+	e.startExpiring()
 	return e, nil
+}
+
+// startExpiring applies the retention now and hourly. kfake's own timer is lost in a restart.
+func (e *Embedded) startExpiring() {
+	e.cluster.ApplyRetention()
+	stop := make(chan struct{})
+	var expiring sync.WaitGroup
+	expiring.Go(func() {
+		for {
+			select {
+			case <-time.After(time.Hour):
+				e.cluster.ApplyRetention()
+			case <-stop:
+				return
+			}
+		}
+	})
+	e.stopExpiring = sync.OnceFunc(func() { close(stop); expiring.Wait() })
 }
 
 func listenAgain(dir, address string) (listener net.Listener, err error) {
@@ -100,6 +121,7 @@ func (e *Embedded) Config() Config { return Config{Brokers: e.cluster.ListenAddr
 
 // Close stops the broker and frees its folder.
 func (e *Embedded) Close() error {
+	e.stopExpiring()
 	e.cluster.Close()
 	return e.lock.Close()
 }

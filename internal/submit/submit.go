@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/diastream/diastream/ingest"
+	"github.com/diastream/diastream/internal/batch"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -29,12 +30,36 @@ type Options struct {
 
 // Exposure is a message that is ready but for the file's bytes.
 type Exposure struct {
-	Key      sky.Key
-	Start    time.Time // zero if unknown
-	Warnings []string
+	Key   sky.Key
+	Start time.Time // zero if unknown
 
 	message ingest.Message
 	inline  bool
+}
+
+// DescribeAll is [Describe] for many names, among them folders and wildcards. It leaves out masks
+// and weight maps, and puts the earliest exposure first unless some time is unknown.
+func DescribeAll(names []string, o Options) (exposures []Exposure, refusals []error) {
+	var files []string
+	for _, name := range names {
+		if remote(name) {
+			files = append(files, name)
+		} else if found, err := batch.Expand([]string{name}); err != nil {
+			refusals = append(refusals, err)
+		} else {
+			files = append(files, found...)
+		}
+	}
+	for _, file := range ingest.WithoutCompanions(files) {
+		described, err := Describe(file, o)
+		if exposures = append(exposures, described...); err != nil {
+			refusals = append(refusals, err)
+		}
+	}
+	if !slices.ContainsFunc(exposures, func(e Exposure) bool { return e.Start.IsZero() }) {
+		slices.SortStableFunc(exposures, func(a, b Exposure) int { return a.Start.Compare(b.Start) })
+	}
+	return exposures, refusals
 }
 
 // Describe returns the exposures of a URI, or of a path, which may end in [2] or [SCI]. It reads a
@@ -66,7 +91,7 @@ func (e *Exposure) describe(o Options) (err error) {
 		if err != nil {
 			return err
 		}
-		e.Key, e.Start, e.Warnings = m.Key(header.Key), header.Start, header.Warnings
+		e.Key, e.Start = m.Key(header.Key), header.Start
 		mask, variance, noise, weight := ingest.Companions(m.URI)
 		if m.Mask = cmp.Or(m.Mask, mask); m.Variance+m.Noise+m.Weight == "" {
 			m.Variance, m.Noise, m.Weight = variance, noise, weight
@@ -126,13 +151,6 @@ func (e *Exposure) Message() (m ingest.Message, err error) {
 		m.URI = ""
 	}
 	return m, err
-}
-
-// SortByTime puts the earliest first, unless some time is unknown.
-func SortByTime(exposures []Exposure) {
-	if !slices.ContainsFunc(exposures, func(e Exposure) bool { return e.Start.IsZero() }) {
-		slices.SortStableFunc(exposures, func(a, b Exposure) int { return a.Start.Compare(b.Start) })
-	}
 }
 
 func remote(name string) bool { return strings.Contains(name, "://") }

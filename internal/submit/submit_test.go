@@ -90,12 +90,10 @@ func TestWhatNoWorkerCouldUseIsRefused(t *testing.T) {
 	}
 }
 
-func TestTheEarliestGoesFirst(t *testing.T) {
-	inFolder(t, "late.fits", "early.fits")
-	late, _ := describe(t, "late.fits", Options{})
-	early, _ := describe(t, "early.fits", Options{})
-	exposures := []Exposure{late, early}
-	if SortByTime(exposures); exposures[0].Name() != "early.fits" {
-		t.Error("they kept their order")
+func TestAFolderGoesInTimeOrderWithoutItsMasks(t *testing.T) {
+	inFolder(t, "a-late.fits", "b-early.fits", "b-early.mask.fits")
+	exposures, refusals := DescribeAll([]string{"missing.fits", "."}, Options{})
+	if len(exposures) != 2 || exposures[0].Name() != "b-early.fits" || len(refusals) != 1 {
+		t.Errorf("%+v, %v", exposures, refusals)
 	}
 }

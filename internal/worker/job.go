@@ -96,8 +96,9 @@ func (j *job) load(ctx context.Context) error {
 	if size, limit := len(j.delivery.Value), w.config.Topics.maxMessageBytes(); size > limit {
 		return fmt.Errorf("%w: the message has %d bytes, and the limit is %d", ingest.ErrTooLarge, size, limit)
 	}
+	stop := j.timing("fetch")
 	message, err := ingest.ParseMessage(j.delivery.Value)
-	if err != nil {
+	if stop(); err != nil {
 		return err
 	}
 	j.file = message.FileName()

@@ -6,6 +6,7 @@ package worker
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
@@ -78,6 +79,7 @@ func New(c Config) (*Worker, error) {
 	c.Parallel = cmp.Or(c.Parallel, max(2, runtime.GOMAXPROCS(0)/4))
 	c.Memory = cmp.Or(c.Memory, 4<<30)
 	c.Deadline = cmp.Or(c.Deadline, 5*time.Minute)
+	c.Fetch.Timeout = cmp.Or(c.Fetch.Timeout, c.Deadline/2) // so that a stalled download is tried again
 	c.Patience = cmp.Or(c.Patience, 15*time.Minute)
 	if c.Metrics == nil {
 		c.Metrics = metrics.New()
@@ -177,6 +179,8 @@ func (w *Worker) measureLag(ctx context.Context) error {
 	lag, err := w.kafka.Lag(ctx, w.config.Topics.Group(), w.config.Topics.Exposures())
 	if err == nil {
 		w.config.Metrics.Lag.Set(float64(lag))
+	} else if broker.NoTopic(err) { // the broker has lost its data, or an operator deleted the topic
+		return errors.Join(err, w.kafka.Create(ctx, w.config.Topics.own()...))
 	}
 	return err
 }
