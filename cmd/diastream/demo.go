@@ -24,7 +24,7 @@ type demoCmd struct {
 	Pace      time.Duration `setting:"-" default:"2s" help:"Time between exposures with --watch."`
 	Listen    string        `placeholder:"ADDRESS" help:"Address of the page with --watch. By default 127.0.0.1:9747, or the next free port."`
 	Out       string        `setting:"-" short:"o" placeholder:"DIR" help:"Folder for report.html. By default diastream-demo."`
-	Exposures int           `setting:"-" default:"36" help:"Exposures in the night."`
+	Exposures int           `setting:"-" default:"30" help:"Exposures in the night."`
 	Size      int           `setting:"-" default:"1024" help:"Side of a frame, in pixels."`
 	Seed      uint64        `setting:"-" default:"1" help:"Another seed gives another sky."`
 
@@ -140,14 +140,14 @@ func (r demoResult) summarise(w io.Writer) {
 	fmt.Fprintf(w, "False\t%d of %s, or %.2f a megapixel\n", r.False, console.Count(r.Alerts, "alert"), float64(r.False)/r.Megapixels)
 	fmt.Fprintf(w, "Latency\t%s median and %s at worst, from publishing an exposure to reading its last alert\n",
 		console.Seconds(float64(r.Latency.Median)), console.Seconds(float64(r.Latency.Worst)))
-	lensing := "no trigger on the planted event"
+	lensing := "none on the lens"
 	if len(r.Triggers) > 0 {
 		first, side := r.Triggers[0], "before"
 		if first.DaysBeforePeak < 0 {
 			side = "after"
 		}
-		lensing = fmt.Sprintf("%s triggered as %s %.0f days %s its peak", first.ObjectID, first.Kind, math.Abs(first.DaysBeforePeak), side)
+		lensing = fmt.Sprintf("%d on the lens %s, the first %.1f days %s its peak", len(r.Triggers), first.ObjectID, math.Abs(first.DaysBeforePeak), side)
 	}
-	fmt.Fprintf(w, "Lensing\t%s; %s on other sources\n", lensing, console.Count(r.OtherTriggers, "trigger"))
+	fmt.Fprintf(w, "Triggers\t%s; %d on other planted sources; %d false\n", lensing, r.OtherTriggers, r.FalseTriggers)
 	fmt.Fprintf(w, "Report\t%s (%s in %s)\n", r.Report, console.Count(r.Exposures, "exposure"), console.Seconds(r.Seconds))
 }

@@ -217,7 +217,7 @@ func (d *Demo) readTriggers(score *Score) error {
 		if err := json.Unmarshal(r.Value, &t); err != nil {
 			return err
 		}
-		score.addTrigger(d.sky.Events[0], &t)
+		score.addTrigger(d.sky.Events, &t)
 		return nil
 	})
 }

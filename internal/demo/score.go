@@ -34,9 +34,11 @@ type Score struct {
 
 	// Latency is the seconds from publishing an exposure to reading its last alert.
 	Latency Latency `json:"latency"`
-	// Triggers are those of the planted microlensing event, and OtherTriggers counts the rest.
+	// Triggers are those of the planted microlensing event. OtherTriggers counts those of the other
+	// planted sources, which rise too, and FalseTriggers those where nothing was planted.
 	Triggers      []Trigger `json:"triggers"`
 	OtherTriggers int       `json:"other_triggers"`
+	FalseTriggers int       `json:"false_triggers"`
 
 	found     map[int]bool // by event
 	latencies []float64
@@ -97,10 +99,16 @@ func (s *Score) addExposure(pixels int, changes []sim.Change, seen []sighting) {
 	}
 }
 
-func (s *Score) addTrigger(lens sim.Event, t *alerts.Trigger) {
-	if t.RefX != nil && t.RefY != nil && math.Hypot(*t.RefX-lens.X, *t.RefY-lens.Y) < matchPixels {
-		s.Triggers = append(s.Triggers, Trigger{t.Kind, t.ObjectID, lens.Peak - t.MJD})
-	} else {
+func (s *Score) addTrigger(events []sim.Event, t *alerts.Trigger) {
+	i := slices.IndexFunc(events, func(e sim.Event) bool {
+		return t.RefX != nil && t.RefY != nil && math.Hypot(*t.RefX-e.X, *t.RefY-e.Y) < matchPixels
+	})
+	switch {
+	case i < 0:
+		s.FalseTriggers++
+	case events[i].Kind == sim.Microlensing:
+		s.Triggers = append(s.Triggers, Trigger{t.Kind, t.ObjectID, events[i].Peak - t.MJD})
+	default:
 		s.OtherTriggers++
 	}
 }

@@ -40,7 +40,8 @@ func Panels(w io.Writer, r *subtract.Result, candidates []detect.Candidate) erro
 		return err
 	}
 	captions := []string{"Science   " + r.Science.Name, "Reference   " + r.Reference.Name, "Difference"}
-	for i, picture := range []*image.Gray{Direct(science), Direct(reference), Difference(difference)} {
+	after, before := direct(science, reference, r.Scale)
+	for i, picture := range []*image.Gray{after, before, signed(difference)} {
 		left := gutter + i*(width+gutter)
 		panel := image.Rect(left, captionHeight, left+width, captionHeight+height)
 		s.paste(picture, panel.Min, zoom)

@@ -23,11 +23,22 @@ func TestDifferenceLooksAlikeInAnyUnit(t *testing.T) {
 	for _, unit := range []float32{1e-12, 1, 1e12} {
 		m := noise(63, 63, unit)
 		m.Row(2)[5], m.Row(40)[9], m.Row(7)[7], m.Row(8)[8] = 50*unit, -50*unit, float32(math.NaN()), -3.4e38
-		picture := Difference(m)
+		picture := signed(m)
 		at := func(x, y int) uint8 { return picture.GrayAt(x, 62-y).Y }
 		if at(5, 2) < 240 || at(9, 40) > 15 || at(7, 7) != 128 || at(8, 8) != 128 {
 			t.Errorf("unit %g: bright %d, dark %d, blanks %d and %d", unit, at(5, 2), at(9, 40), at(7, 7), at(8, 8))
 		}
+	}
+}
+
+func TestOnlyAStarThatChangedLooksChanged(t *testing.T) {
+	science, reference := noise(63, 63, 1), noise(63, 63, 0.05)
+	science.Row(10)[10], reference.Row(10)[10] = 100, 25
+	science.Row(30)[30], reference.Row(30)[30] = 200, 10
+	after, before := direct(science, reference, 4)
+	lighter := func(at int) int { return int(after.GrayAt(at, 62-at).Y) - int(before.GrayAt(at, 62-at).Y) }
+	if constant, changed := lighter(10), lighter(30); max(constant, -constant) > 1 || changed < 30 {
+		t.Errorf("a constant star is lighter by %d, and one five times brighter by %d", constant, changed)
 	}
 }
 
@@ -46,7 +57,7 @@ func TestCutoutsStayCentred(t *testing.T) {
 		m := noise(63, 63, 1)
 		m.Row(31)[31] = 1000
 		var encoded bytes.Buffer
-		if err := Cutouts(&encoded, m, sky.NewImage(63, 63), m, fwhm); err != nil {
+		if err := Cutouts(&encoded, m, sky.NewImage(63, 63), m, 1, fwhm); err != nil {
 			t.Fatal(err)
 		}
 		picture, err := png.Decode(&encoded)

@@ -11,19 +11,25 @@ import (
 	"github.com/diastream/diastream/sky"
 )
 
-// Direct pictures an image of the sky: linear through the noise and logarithmic above it, so that
-// faint and bright stars both show.
-func Direct(m *sky.Image) *image.Gray {
-	s := measure(m)
+// direct pictures a science image and its reference: linear through the noise and logarithmic above
+// it, so that faint and bright stars both show. Given the science counts per reference count, they
+// share one stretch, so that a star which changed looks changed.
+func direct(science, reference *sky.Image, scale float64) (*image.Gray, *image.Gray) {
+	s, r := measure(science), measure(reference)
+	if !(scale > 0) {
+		scale = s.noise / r.noise
+	}
+	noise := max(s.noise, scale*r.noise)
 	low := math.Asinh(-1.2)
-	span := math.Asinh(min(max(s.high/s.noise/2, 8), 200)) - low
-	return paint(m, 0, func(v float64) float64 {
-		return (math.Asinh((v-s.level)/s.noise/2) - low) / span
-	})
+	span := math.Asinh(min(max(max(s.high, scale*r.high)/noise/2, 8), 200)) - low
+	picture := func(m *sky.Image, level, unit float64) *image.Gray {
+		return paint(m, 0, func(v float64) float64 { return (math.Asinh((v-level)*unit/noise/2) - low) / span })
+	}
+	return picture(science, s.level, 1), picture(reference, r.level, scale)
 }
 
-// Difference pictures a difference: zero is mid grey, what brightened is lighter and what faded is darker.
-func Difference(m *sky.Image) *image.Gray {
+// signed pictures a difference: zero is mid grey, what brightened is lighter and what faded is darker.
+func signed(m *sky.Image) *image.Gray {
 	s := measure(m)
 	span := 2 * math.Asinh(min(max(max(s.high, s.low)/s.noise/3, 2.5), 12))
 	return paint(m, 128, func(v float64) float64 {

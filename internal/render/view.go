@@ -43,7 +43,7 @@ func NewView(r *subtract.Result, candidates []detect.Candidate) *View {
 	small, bin := shrink(r.Difference, previewSide)
 	var encoded bytes.Buffer
 	// Encoding to memory fails only for a side over 65535, and then there is no picture.
-	_ = jpeg.Encode(&encoded, Difference(small), &jpeg.Options{Quality: 60})
+	_ = jpeg.Encode(&encoded, signed(small), &jpeg.Options{Quality: 60})
 	v := &View{Difference: encoded.Bytes(), Width: small.Width * bin, Height: small.Height * bin, Marks: marks(candidates)}
 	if k := r.Kernel; k != nil {
 		v.Kernel, v.KernelSize = k.At(nil, float64(k.Width-1)/2, float64(k.Height-1)/2), k.Size

@@ -90,7 +90,7 @@ func (n *Night) cutouts(ctx context.Context, id string) (*file, error) {
 		}
 	}
 	var picture bytes.Buffer
-	err = render.Cutouts(&picture, stamps[0], stamps[1], stamps[2], float64(optional(alert.Exposure.FWHM)))
+	err = render.Cutouts(&picture, stamps[0], stamps[1], stamps[2], float64(optional(alert.Exposure.Scale)), float64(optional(alert.Exposure.FWHM)))
 	return &file{kind: "image/png", content: picture.Bytes()}, err
 }
 

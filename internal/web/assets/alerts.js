@@ -15,7 +15,6 @@ function alertCard(alert) {
   const figure = (label, value) => h("span", null, h("small", null, label), value);
   return h("a.card.alert", { href: route("object", alert.object_id) },
     h("div.row", null, h("span.mono", null, alert.object_id),
-      alert.triggers.slice(-1).map((kind) => badge(kind, "trigger")),
       badge(alert.snr > 0 ? "▲ brighter" : "▼ fainter", toneOf(alert.snr))),
     cutouts(alert),
     h("div.figures", null,
@@ -23,7 +22,9 @@ function alertCard(alert) {
       alert.mag == null ? figure("Flux", amount(alert.flux)) : figure("Magnitude", fixed(alert.mag, 2)),
       figure("Reliability", fixed(alert.reliability, 2)),
       figure("Pixel", `${fixed(alert.x, 0)}, ${fixed(alert.y, 0)}`)),
-    h("small", { title: alert.file }, alert.mjd != null && `MJD ${fixed(alert.mjd, 4)} · `, alert.file));
+    h("div.row.origin", null,
+      h("small", { title: alert.file }, alert.file, alert.mjd != null && ` · MJD ${fixed(alert.mjd, 4)}`),
+      alert.triggers.slice(-1).map((kind) => badge(kind, "trigger"))));
 }
 
 // alertGrid keeps the cards that it has drawn, so that a refresh does not make their pictures blink.

@@ -23,7 +23,7 @@ function drawChart(box, series, points, x, y, rules, height) {
   const across = axis(points.map((p) => p.x), x, [left, width - 8], width / 105);
   const at = (p) => [across.to(p.x), up.to(p.y)];
   const inside = (value) => Math.min(Math.max(up.to(value), 0), bottom);
-  const r = points.length > 150 ? 2 : 3;
+  const r = points.length > 150 ? 2 : height > 300 ? 4 : 3;
   const circle = (p) => `M${at(p)}m${-r},0a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
   const shapes = {
     line: (p, i) => `${i ? "L" : "M"}${at(p)}`,

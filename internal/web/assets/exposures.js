@@ -30,8 +30,8 @@ function exposureTable(exposures) {
 }
 
 const failureTable = (failures) => table([
-  ["File", (f) => f.file || "unreadable message"],
   ["Cause", (f) => badge(f.cause, "bad")],
+  ["File", (f) => f.file || "unreadable message"],
   ["Error", (f) => f.error, "prose"],
   ["UTC", (f) => clock(f.failed), "number"]], failures);
 
@@ -57,12 +57,12 @@ function exposureView(id, _, show) {
             ["Fit", `${counted(e.evaluations, "evaluation")}${e.converged ? "" : ", not converged"}`],
             ["Alerts", `${whole(e.alerts)} of ${counted(e.detections, "candidate")}`], ["Worker", e.worker ?? ""]),
             rejections.length > 0 && h("p.row", null, h("span.dim", null, "Rejected"), rejections.map(([flag, n]) => badge(`${flag} ${n}`)))),
-          e.view?.kernel_size > 0 && card("Kernel", h("small", null, `${e.view.kernel_size} × ${e.view.kernel_size}, at the centre`), kernelPicture(e.view)),
-          card("Time by stage", h("small", null, `latency ${duration(e.latency)}`), stageBars(e.stages)))),
+          e.view?.kernel_size > 0 && card("Kernel", h("small", null, `${e.view.kernel_size} × ${e.view.kernel_size}, at the centre`), kernelPicture(e.view)))),
       alerts.total > 0 && [
         h("div.heading", null, h("h2", null, "Strongest alerts"),
           h("a.more", { href: `#/alerts?${new URLSearchParams({ exposure: id, sort: "snr" })}` }, `All ${whole(alerts.total)} →`)),
-        grid(alerts.items)]);
+        grid(alerts.items)],
+      card("Time by stage", h("small", null, `latency ${duration(e.latency)}`), stageBars(e.stages)));
   };
 }
 
