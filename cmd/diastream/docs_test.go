@@ -98,7 +98,7 @@ func TestEveryCommandHasAnExampleAndARowInTheManual(t *testing.T) {
 	overview := contentOf(t, "../../docs/commands.md")
 	for _, command := range allCommands(quietParser(t).Model.Node) {
 		name := command.Path()
-		if help := succeed(t, append(strings.Fields(name), "--help")...); !regexp.MustCompile(`(?s)Example.*diastream ` + name).MatchString(help) {
+		if !regexp.MustCompile(`(?s)Example.*diastream ` + name).MatchString(command.Detail) {
 			t.Errorf("the help of %s has no example", name)
 		}
 		if command.Depth() == 0 && !strings.Contains(overview, "| `"+name) {

@@ -10,6 +10,7 @@ import (
 	"os/signal"
 	"runtime"
 	"runtime/debug"
+	"slices"
 	"syscall"
 
 	"github.com/alecthomas/kong"
@@ -90,10 +91,26 @@ func newParser(app *application, getenv func(string) string, more ...kong.Option
 		kong.Description("Turns telescope exposures into alerts. To see it work: diastream demo"),
 		kong.Vars{"version": fmt.Sprintf("diastream %s %s/%s", version(), runtime.GOOS, runtime.GOARCH)},
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, FlagsLast: true, NoExpandSubcommands: true, WrapUpperBound: 110}),
+		kong.Help(printHelp),
 		kong.WithHyphenPrefixedParameters(true),
 		kong.Groups{"frames": "Your own frames:", "stream": "A stream:", "check": "Checking the method:", "other": "Other:"},
 	)
 	return kong.New(app, append(options, more...)...)
+}
+
+// printHelp lists a command's own flags before those that every command has.
+func printHelp(options kong.HelpOptions, parsed *kong.Context) error {
+	if command, root := parsed.Selected(), parsed.Model; command != nil {
+		own, shared := command.Flags, root.Flags
+		defer func() { command.Flags, root.Flags = own, shared }()
+		command.Flags, root.Flags = slices.Clip(own), nil
+		for _, flag := range shared {
+			moved := *flag
+			moved.Group = &kong.Group{Key: "shared", Title: "Every command"}
+			command.Flags = append(command.Flags, &moved)
+		}
+	}
+	return kong.DefaultHelpPrinter(options, parsed)
 }
 
 // version is what the Go tool stamped on the binary, from the module's version or the checkout's tag.

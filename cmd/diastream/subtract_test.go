@@ -148,7 +148,7 @@ func TestSubtractMeasuresEveryPositionInOrder(t *testing.T) {
 	c := pair.Changes[slices.IndexFunc(pair.Changes, func(c sim.Change) bool { return !c.Spoilt })]
 	ra, dec := pair.Reference.WCS.ToSky(pair.ToReference(c.X, c.Y))
 	got := invoke(t, "subtract", "science.fits", "reference.fits", "--out", "out",
-		"--at", fmt.Sprintf("%f,%f", c.X, c.Y), "--at", "-50,10", "--at", fmt.Sprintf("%.7fd,%.7fd", ra, dec))
+		"--at", fmt.Sprintf("%f,%f", c.X, c.Y), "--at=-50,10", "--at", fmt.Sprintf("%.7fd,%.7fd", ra, dec))
 	forced := slices.DeleteFunc(parseJSONLines(t, contentOf(t, "out/candidates.jsonl")), func(l jsonLine) bool { return l["forced"] != true })
 	if len(forced) != 3 || forced[1]["flux"] != nil || !strings.Contains(got.stderr, "outside the frame") {
 		t.Fatalf("forced %v, with %q", forced, got.stderr)

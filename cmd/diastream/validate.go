@@ -28,6 +28,12 @@ type validatePaperCmd struct {
 	Threads int    `help:"Cores to use. By default all." placeholder:"N"`
 }
 
+func (validatePaperCmd) Help() string {
+	return `Example:
+
+  diastream validate paper --scenes 200`
+}
+
 func (c *validatePaperCmd) Run(ctx context.Context, con *console.Console) error {
 	if err := checkRange("scenes", c.Scenes, 1, 10_000_000); err != nil {
 		return err
@@ -45,6 +51,12 @@ type validateAccuracyCmd struct {
 	Side    int    `default:"1024" setting:"-" help:"Side of a frame, in pixels."`
 	Seed    uint64 `setting:"-" placeholder:"N" help:"The same seed gives the same tables."`
 	Threads int    `help:"Cores to use. By default all." placeholder:"N"`
+}
+
+func (validateAccuracyCmd) Help() string {
+	return `Example:
+
+  diastream validate accuracy --pairs 5`
 }
 
 func (c *validateAccuracyCmd) Run(ctx context.Context, con *console.Console) error {

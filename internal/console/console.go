@@ -38,7 +38,7 @@ type Options struct {
 	JSON      bool       `help:"Print results as JSON." setting:"-"`
 	Quiet     bool       `help:"Print no notes or progress." short:"q"`
 	LogLevel  slog.Level `help:"Least severe messages to log: debug, info, warn or error." default:"info" placeholder:"LEVEL"`
-	LogFormat string     `help:"Form of log lines: ${enum}." enum:"text,json" default:"text"`
+	LogFormat string     `help:"Form of log lines: text or json." enum:"text,json" default:"text"`
 }
 
 // New returns a console on the two streams.
