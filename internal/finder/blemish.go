@@ -4,106 +4,15 @@ import (
 	"math"
 
 	"github.com/diastream/diastream/internal/robust"
-	"github.com/diastream/diastream/sky"
+	"github.com/diastream/diastream/internal/simd"
 )
 
 // Blemishes are cosmic rays, hot pixels and bad columns that no mask marks. Their pixels are left
 // out of the fit, so that a real source beside one is still measured.
 
-// sharpness knows how sharp light that came through the optics can be in one image. However many
-// sources overlap, the mean of a pixel's two opposite neighbours is at least some share of it.
-type sharpness struct {
-	image    *sky.Image
-	analysis *sky.Analysis
-	least    [sharpSteps]float32 // that share, for each step
-}
-
-const (
-	sharpSteps = 6
-	// hitSignificance is how far, in σ, a pixel must stand above what the optics allow.
-	hitSignificance = 5
-)
-
-func steps() [sharpSteps][2]int { return [...][2]int{{1, 0}, {0, 1}, {1, 1}, {1, -1}, {2, 0}, {0, 2}} }
-
-func newSharpness(image *sky.Image, analysis *sky.Analysis) sharpness {
-	s := sharpness{image: image, analysis: analysis, least: [...]float32{1, 1, 1, 1, 1, 1}}
-	var psf []float32
-	for place := range 9 {
-		psf = analysis.PSF.Stamp(psf, float64((2*(place%3)+1)*image.Width/6), float64((2*(place/3)+1)*image.Height/6), 2)
-		for k, step := range steps() {
-			offset := step[1]*5 + step[0]
-			share := clamp((psf[12+offset]+psf[12-offset])/(2*psf[12]), 0, 1)
-			// This allows for a source a fifth narrower than the PSF is thought to be.
-			s.least[k] = min(s.least[k], 0.92*share*root(share))
-		}
-	}
-	return s
-}
-
-// hit is a pixel that is sharper than the optics allow.
-type hit struct {
-	x, y         int
-	height       float64 // over the sky's noise
-	significance float64
-}
-
-// scan calls found for each pixel within radius of (cx, cy) that is at all too sharp.
-func (s *sharpness) scan(cx, cy, radius int, found func(hit)) {
-	m := s.image
-	left, right, top, bottom := max(cx-radius, 0), min(cx+radius+1, m.Width), max(cy-radius, 0), min(cy+radius+1, m.Height)
-	sigma := float32(s.analysis.Noise.At(float64(cx), float64(cy)))
-	if left >= right || top >= bottom || !(sigma > 0) {
-		return
-	}
-	// A sky that is set too high, as in a crowded field, would make every star seem sharp.
-	level := float32(s.analysis.Background.At(float64(cx), float64(cy)))
-	darkest := level
-	for y := top; y < bottom; y += 2 {
-		for _, value := range m.Row(y)[left:right] {
-			if value < darkest && value > level-8*sigma {
-				darkest = value
-			}
-		}
-	}
-	level = min(level, darkest+2.5*sigma)
-	for y := top; y < bottom; y++ {
-		for x, value := range m.Row(y)[left:right] {
-			if value > level+4*sigma {
-				if significance := s.excess(left+x, y, level, sigma); significance > 1 {
-					found(hit{left + x, y, float64((value - level) / sigma), significance})
-				}
-			}
-		}
-	}
-}
-
-// excess returns by how many σ a pixel's neighbours fall short, in the worst direction.
-func (s *sharpness) excess(x, y int, level, sigma float32) float64 {
-	m := s.image
-	var perCount, worst float32
-	if s.analysis.Gain > 0 {
-		perCount = float32(1/s.analysis.Gain) / sigma
-	}
-	height := (m.At(x, y) - level) / sigma
-	for k, step := range steps() {
-		if !m.Contains(x+step[0], y+step[1]) || !m.Contains(x-step[0], y-step[1]) {
-			continue
-		}
-		a, b := (m.At(x+step[0], y+step[1])-level)/sigma, (m.At(x-step[0], y-step[1])-level)/sigma
-		shortfall := s.least[k]*height - (a+b)/2
-		if !(shortfall > 0) || min(a, b) < -5 { // a dead neighbour proves nothing
-			continue
-		}
-		variance := square(s.least[k])*(1+perCount*height) + (1+perCount*max(a+b, 0)/2)/2
-		worst = max(worst, shortfall/root(variance))
-	}
-	return float64(worst)
-}
-
 // blemishes is what was found about a stamp's centre.
 type blemishes struct {
-	any bool // whether pixels were left out
+	found bool // whether pixels were left out
 	// science and reference are the significance of the sharpest pixel within a FWHM.
 	science, reference float64
 	// tallest is the height of the tallest hit anywhere in the stamp, in the stamp's units.
@@ -117,7 +26,7 @@ func (s *stamp) leaveOutBlemishes(p point) (b blemishes) {
 		// The charge spills into the next pixel, and any filter spreads it further.
 		height /= 1 + 2*math.Pi*spread*spread
 		radius := 1.45 + spread*math.Sqrt(2*math.Log(max(height, 1.5)))
-		s.eachWithin(at, radius, func(i int, _, _ float32) { b.any = s.leaveOut(i, why) || b.any })
+		s.eachWithin(at, radius, func(i int, _, _ float32) { b.found = s.leaveOut(i, why) || b.found })
 		b.tallest = max(b.tallest, height)
 	}
 	spread := s.filter.spread()
@@ -155,8 +64,8 @@ func (s *stamp) leaveOutBlemishes(p point) (b blemishes) {
 		}
 	})
 
-	b.any = s.leaveOutLines(1, 0) || b.any
-	b.any = s.leaveOutLines(0, 1) || b.any
+	b.found = s.leaveOutLines(1, 0) || b.found
+	b.found = s.leaveOutLines(0, 1) || b.found
 	return b
 }
 
@@ -177,27 +86,30 @@ func (s *stamp) leaveOut(i int, why Flags) bool {
 
 // leaveOutLines drops the rows, if (dx, dy) is (1, 0), or else the columns of the stamp that stand
 // out from their neighbours for a long way beyond it.
-func (s *stamp) leaveOutLines(dx, dy int) (any bool) {
+func (s *stamp) leaveOutLines(dx, dy int) (found bool) {
 	const (
 		length       = 24 // pixels of each arm
 		significance = 5.5
 		clip         = 3 // σ, so that a source on the arm does not count for much
 	)
-	r, perSigma := s.result, float32(1/(s.excess*math.Sqrt(s.noise.power)))
+	pix, perSigma := s.result.Difference.Pix, float32(1/(s.ring.sigma*s.unit))
 	noise := float32(max(math.Sqrt(s.noise.penalty), 1) / math.Sqrt(length))
 	s.values = resized(s.values, 2*s.side)
 	means, sorted := s.values[:s.side], s.values[s.side:]
-	for _, arm := range [...]int{-1, 1} {
+	firstLine, lines, lineStride := s.cx*dy+s.cy*dx-s.radius, s.width*dy+s.height*dx, dy+s.width*dx
+	centre, extent, stride := s.cx*dx+s.cy*dy, s.width*dx+s.height*dy, dx+s.width*dy
+	gap := ceil(1.5 * s.fwhm)
+	for _, start := range [...]int{centre - gap - length + 1, centre + gap} {
 		clear(means)
-		for step := range length {
-			along := arm * (ceil(1.5*s.fwhm) + step)
-			for line := range means {
-				across := line - s.radius
-				if x, y := s.cx+along*dx+across*dy, s.cy+along*dy+across*dx; s.usable(x, y) {
-					at := y*s.width + x
-					means[line] += clamp(perSigma*r.Difference.Pix[at]/root(r.Variance.Pix[at]), -clip, clip) / length
-				}
+		for line := max(-firstLine, 0); line < min(s.side, lines-firstLine); line++ {
+			var total float32
+			for along := max(start, 0); along < min(start+length, extent); along++ {
+				total += clamp(perSigma*pix[(firstLine+line)*lineStride+along*stride], -clip, clip) // 0 if unusable
 			}
+			means[line] = total / length
+		}
+		if simd.Largest(means) < significance*noise {
+			continue
 		}
 		copy(sorted, means)
 		typical := robust.Median(sorted)
@@ -206,9 +118,9 @@ func (s *stamp) leaveOutLines(dx, dy int) (any bool) {
 				continue
 			}
 			for along := range s.side {
-				any = s.leaveOut((along*dy+line*dx)*s.side+along*dx+line*dy, BadColumn) || any
+				found = s.leaveOut((along*dy+line*dx)*s.side+along*dx+line*dy, BadColumn) || found
 			}
 		}
 	}
-	return any
+	return found
 }

@@ -17,6 +17,7 @@ const (
 	Trail
 	Extended
 	NothingToFade
+	Echo
 
 	NearBadPixel
 	Blended
@@ -30,7 +31,7 @@ func (f Flags) Names() []string {
 	var names []string
 	for bit, name := range [...]string{
 		"cosmic_ray", "reference_cosmic_ray", "bad_column", "bad_pixels", "saturated", "edge", "no_reference",
-		"dipole", "bright_star_residual", "trail", "extended", "nothing_to_fade", "near_bad_pixel", "blended",
+		"dipole", "bright_star_residual", "trail", "extended", "nothing_to_fade", "echo", "near_bad_pixel", "blended",
 	} {
 		if f&(1<<bit) != 0 {
 			names = append(names, name)

@@ -44,6 +44,7 @@ func (f *Frame) measurePeaks(ctx context.Context, peaks []point) {
 		}
 	})
 	f.Sources = f.distinct(slices.Concat(found...))
+	f.flagEchoes()
 	for i := range f.Sources {
 		if source := &f.Sources[i]; source.Flags&Rejecting == 0 {
 			f.fitted = append(f.fitted, source.point())
@@ -113,17 +114,17 @@ func (s *stamp) measurePeak(p point, peaks []point) []Source {
 	var e evidence
 	s.load(p.x, p.y, s.gather(p, peaks, &e))
 	e.blemishes = s.leaveOutBlemishes(p)
-	if e.any && s.isBlemish(p) {
+	if e.found && s.isBlemish(p) {
 		return s.blemish(p)
 	}
 	if !s.solve(s.together, true) || !s.stayed(p) {
-		if !s.solve(s.together[:1], false) || len(s.together) > 1 && !e.any && !s.solve(s.together, false) {
+		if !s.solve(s.together[:1], false) || len(s.together) > 1 && !e.found && !s.solve(s.together, false) {
 			return nil
 		}
 	}
 	e.uncertainty = s.uncertainty()
 	if fitted := s.fit.points[0]; fitted.flux*p.snr < 0 || square(fitted.flux) < square(s.options.Threshold)*e.statistical {
-		if e.any && math.Abs(p.snr) > 1.3*s.options.Threshold {
+		if e.found && math.Abs(p.snr) > 1.3*s.options.Threshold {
 			return s.blemish(p)
 		}
 		return nil

@@ -4,7 +4,6 @@ import (
 	"math"
 
 	"github.com/diastream/diastream/internal/robust"
-	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -42,7 +41,7 @@ type stamp struct {
 type ring struct {
 	level, levelErr float64 // the sky that is subtracted, which is 0 unless it is significant
 	median          float64
-	roughness       float64 // the scatter over what is expected
+	sigma           float64 // of one pixel
 }
 
 func (f *Frame) borrowStamp() *stamp {
@@ -111,35 +110,38 @@ func maskFlags(bits sky.MaskBits) Flags {
 }
 
 // loadHost recovers the model as science less difference, in which the science's noise cancels.
+// Where there is no difference, the reference stands in for it.
 func (s *stamp) loadHost() {
 	r, x, y := s.result, float64(s.cx), float64(s.cy)
+	level, perUnit := float32(r.Analysis.Background.At(x, y)), float32(1/s.unit)
+	referenceLevel := float32(r.Reference.Analysis.Background.At(r.Registration.ToReference(x, y)) * r.Registration.AreaRatio(x, y))
+	reference := func(at int) float32 { return (r.Aligned.Pix[at] - referenceLevel) * float32(r.Scale) * perUnit }
+	index := func(x, y int) int { return min(max(y, 0), s.height-1)*s.width + min(max(x, 0), s.width-1) }
+
 	margin := s.filter.reach()
 	side := s.side + 2*margin
-	level, perUnit := float32(r.Analysis.Background.At(x, y)), float32(1/s.unit)
-	referenceLevel, scale := float32(r.Reference.Analysis.Background.At(r.Registration.ToReference(x, y))), float32(r.Scale)
-	referenceLevel *= float32(r.Registration.AreaRatio(x, y))
 	s.wide = resized(s.wide, side*side)
 	for row := range side {
-		start := min(max(s.cy-side/2+row, 0), s.height-1) * s.width
 		for column := range side {
-			at := start + min(max(s.cx-side/2+column, 0), s.width-1)
-			light := r.Science.Image.Pix[at] - level
-			if bits := r.Mask.Bits[at]; bits&sky.MaskNoReference != 0 {
-				light = 0
-			} else if bits&sky.MaskUnusable != 0 || light-light != 0 {
-				light = (r.Aligned.Pix[at] - referenceLevel) * scale
+			at := index(s.cx-side/2+column, s.cy-side/2+row)
+			light := (r.Science.Image.Pix[at] - level) * perUnit
+			if r.Mask.Bits[at]&sky.MaskBad != 0 || !(math.Abs(float64(light)) < 1e15) {
+				light = reference(at)
 			}
-			s.wide[row*side+column] = light * perUnit
+			s.wide[row*side+column] = light
 		}
 	}
 	if s.filter != nil {
 		s.apply(s.wide, s.wide, side, s.filter)
 	}
 	for row := range s.side {
-		copy(s.host[row*s.side:][:s.side], s.wide[(row+margin)*side+margin:])
+		for column, light := range s.wide[(row+margin)*side+margin:][:s.side] {
+			i := row*s.side + column
+			if s.host[i] = light - s.data[i] - float32(s.ring.level); s.keep[i] == 0 {
+				s.host[i] = reference(index(s.cx-s.radius+column, s.cy-s.radius+row))
+			}
+		}
 	}
-	simd.Axpy(s.host, s.data, -1)
-	simd.Axpy(s.host, s.keep, -float32(s.ring.level))
 }
 
 // measureRing samples the difference from 3 to 5 FWHM away, on a spiral.
@@ -151,7 +153,7 @@ func (s *stamp) measureRing() {
 		turnCos, turnSin = -0.7373688780783197, 0.6754902942615238
 	)
 	r := s.result
-	s.values, s.ring = s.values[:0], ring{roughness: 1}
+	s.values, s.ring = s.values[:0], ring{sigma: s.excess}
 	var weight float32
 	cos, sin := 1.0, 0.0
 	for i := range samples {
@@ -166,14 +168,8 @@ func (s *stamp) measureRing() {
 	if n < fewest {
 		return
 	}
-	median := robust.Median(s.values)
-	var deviation float64
-	for _, value := range s.values {
-		deviation += math.Abs(float64(value - median))
-	}
-	sigma := math.Sqrt(float64(s.perVariance()) * n / float64(weight))
-	s.ring.median, s.ring.roughness = float64(median)/s.unit, deviation/n*math.Sqrt(math.Pi/2)/s.unit/sigma
-	levelErr := math.Sqrt(math.Pi/2/n) * sigma * max(1, math.Sqrt(s.noise.penalty))
+	s.ring.median, s.ring.sigma = float64(robust.Median(s.values))/s.unit, math.Sqrt(float64(s.perVariance())*n/float64(weight))
+	levelErr := math.Sqrt(math.Pi/2/n) * s.ring.sigma * max(1, math.Sqrt(s.noise.penalty))
 	if s.ring.level = beyondNoise(s.ring.median, levelErr); s.ring.level != 0 {
 		s.ring.levelErr = levelErr
 	}

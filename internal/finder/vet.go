@@ -41,7 +41,7 @@ func (l loss) flags() Flags {
 	case Saturated:
 		limit = 0.01 // the pixels next to saturation are not linear
 	case Edge, NoReference:
-		limit = 0.25
+		limit = 0.45 // its centre is still in view
 	}
 	switch {
 	case l.share > limit:
@@ -135,6 +135,9 @@ func (s *stamp) features(e *evidence) (v reliability.Features) {
 	v[reliability.LineSignificance] = clamp(e.line.significance, 3, 10)
 	v[reliability.RingLevel] = clamp(math.Abs(s.ring.median)/e.peak, 0, 0.5)
 	v[reliability.Clutter] = math.Log1p(min(float64(e.clutter), 8))
+	for _, o := range s.fit.points[1:] {
+		v[reliability.Blend] = max(v[reliability.Blend], 1-o.distance(p)/(neighbourReach*s.fwhm))
+	}
 	v[reliability.Lost] = math.Sqrt(e.share)
 	v[reliability.Hit] = min(logRatio(e.tallest, e.peak), 4)
 	v[reliability.Sharp] = clamp(e.science, 1, 8)

@@ -28,6 +28,7 @@ const (
 	LineSignificance        // of that ray
 	RingLevel               // the sky around it, relative to its peak
 	Clutter                 // ln(1 + the peaks nearby)
+	Blend                   // closeness to a source that was fitted with it
 	Lost                    // √ of the share of its pixels' weight that is masked
 	Hit                     // ln(1 + the tallest cosmic ray nearby over its peak)
 	Sharp                   // how much sharper than the optics its sharpest pixel is, in σ

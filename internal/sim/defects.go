@@ -11,13 +11,14 @@ type Defects struct {
 	BadColumns            int     // dead, hot and dark in turn
 	Trails                int     // of satellites
 	Ghosts                int     // reflections, far out of focus
+	Smudges               int     // short uneven streaks, as from glints and reflections
 	Holes                 int     // patches without data
 	Bleed                 bool    // whether saturated pixels spill along their columns
 }
 
 // Defect is one flaw of a frame. It runs from (X, Y) to (EndX, EndY), in the frame's pixels.
 type Defect struct {
-	Kind string  `json:"kind"` // cosmic_ray, hot_pixel, dead_column, hot_column, dark_column, trail, ghost or hole
+	Kind string  `json:"kind"` // cosmic_ray, hot_pixel, dead_column, hot_column, dark_column, trail, ghost, smudge or hole
 	X    float64 `json:"x"`
 	Y    float64 `json:"y"`
 	EndX float64 `json:"end_x"`
@@ -50,6 +51,26 @@ func (f *Frame) addStrayLight(rng *rand.Rand) {
 		f.canvas().draw(blob{share: 1, ellipse: newEllipse(sigma*sigma, uniform(rng, 0.5, 1), uniform(rng, 0, math.Pi))}, x, y, flux)
 		f.Defects = append(f.Defects, Defect{"ghost", x, y, x, y})
 	}
+	for range f.Camera.Defects.Smudges {
+		f.addSmudge(rng)
+	}
+}
+
+// addSmudge draws a comet-like streak, a few FWHM long, that fades and may widen along its length.
+func (f *Frame) addSmudge(rng *rand.Rand) {
+	const pieces = 12
+	x, y := f.anywhere(rng)
+	fwhm := f.Camera.FWHM
+	sin, cos := math.Sincos(uniform(rng, 0, 2*math.Pi))
+	length, fading, widening := fwhm*logUniform(rng, 1.8, 6), uniform(rng, 0, 1.5), sometimes(rng, 0.5, 1)
+	flux := logUniform(rng, 15, 1000) * f.skyNoise() * 1.7 * fwhm / pieces
+	for i := range pieces {
+		t := float64(i) / (pieces - 1)
+		for _, b := range f.blobsAt(nil, x, y, 1+widening*t) {
+			f.canvas().draw(b, x+t*length*cos, y+t*length*sin, flux*math.Exp(-fading*t))
+		}
+	}
+	f.Defects = append(f.Defects, Defect{"smudge", x, y, x + length*cos, y + length*sin})
 }
 
 // addTrail draws a satellite, which may tumble and so flicker.

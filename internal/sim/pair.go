@@ -128,7 +128,7 @@ func (f *Frame) leastError(x, y, flux float64) float64 {
 func (f *Frame) spoils(x, y float64) bool {
 	fwhm := f.Camera.FWHM
 	spoilt := slices.ContainsFunc(f.Defects, func(d Defect) bool {
-		if d.Kind == "trail" || d.Kind == "ghost" {
+		if d.Kind == "trail" || d.Kind == "ghost" || d.Kind == "smudge" {
 			return d.Distance(x, y) < 4*fwhm
 		}
 		return d.Distance(x, y) < fwhm

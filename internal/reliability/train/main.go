@@ -25,7 +25,7 @@ import (
 )
 
 func main() {
-	scenes := flag.Int("scenes", 1000, "how many scenes to simulate; a fifth of them are kept for the check")
+	scenes := flag.Int("scenes", 500, "how many scenes to simulate; a fifth of them are kept for the check")
 	threads := flag.Int("threads", 0, "the default is every core")
 	out := flag.String("out", "internal/reliability/model.json", "where to write the model")
 	flag.Parse()
@@ -67,6 +67,11 @@ func examples(seed uint64, pool *sky.Pool) ([]reliability.Example, error) {
 	rng := rand.New(rand.NewPCG(seed, 0))
 	scene := sim.Random(side, side, seed)
 	scene.MinSNR, scene.MaxSNR, scene.OnStars = 4, 150, max(scene.OnStars, 0.4)
+	// Twice the usual of everything, since a subtraction costs the same however much is in it.
+	scene.Changes *= 2
+	defects := &scene.Science.Defects
+	defects.CosmicRays, defects.HotPixels = 2*defects.CosmicRays, 2*defects.HotPixels
+	defects.Ghosts, defects.Smudges = 2*defects.Ghosts, rng.IntN(scene.Changes/5+2)
 	if seed%4 == 0 { // some that are bright, and some that are close together
 		scene.MaxSNR, scene.Separation = 3000, scene.Science.FWHM
 	}
