@@ -95,10 +95,10 @@ func (f *Fit) departure(points []Point) *Departure {
 	return &d
 }
 
-// findJump looks for two latest points of a series that have both left the line through those before,
-// by much more than that line has been missing or moving.
-func findJump(measured []Point) *Departure {
-	const run, trend, sigmas = 2, 6, 6
+// findJump looks for a run of latest points of a series that have all left the line through those before,
+// by much more than that line has been missing or moving, and by a number of their own errors.
+func findJump(measured []Point, run int, ownErrors float64) *Departure {
+	const trend, sigmas = 6, 6
 	if len(measured) < run+trend-2 {
 		return nil
 	}
@@ -123,7 +123,7 @@ func findJump(measured []Point) *Departure {
 	for _, p := range latest {
 		miss := p.Flux - line(p)
 		variance := (square(p.Err) + 1/w + square(p.Time-end-wt/w)/spread) * max(1, chi2/float64(len(earlier)-2))
-		if !(square(miss) > sigmas*sigmas*variance) || math.Abs(miss) < 2*largestStep || miss*d.Flux < 0 {
+		if !(square(miss) > sigmas*sigmas*variance) || math.Abs(miss) < max(2*largestStep, ownErrors*p.Err) || miss*d.Flux < 0 {
 			return nil
 		}
 		d.Flux, d.DeltaChi2 = miss, d.DeltaChi2+square(miss)/variance

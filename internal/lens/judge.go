@@ -63,7 +63,11 @@ func (r Rules) Judge(c Curve, series int, watched bool, state State) (State, []T
 	if state.Rising && hasSettled(points, state.RiseStart, 2*r.RisingPoints) {
 		state = State{}
 	} else if !state.Rising {
-		if rise, ok := findRise(points, r.RisingPoints, r.RisingChi2); ok {
+		rise, ok := findRise(points, r.RisingPoints, r.RisingChi2)
+		if !ok {
+			rise, ok = findRenewedRise(measured, r.RisingPoints, r.RisingChi2)
+		}
+		if ok {
 			state.Rising, state.RiseStart, fired = true, rise.Start, append(fired, Trigger{Kind: Rising, Rise: &rise})
 		}
 	}
@@ -97,7 +101,7 @@ func (r Rules) follow(c Curve, measured []Point, state State, fired []Trigger) (
 	}
 	if state.Anomalous {
 		state.Anomalous = !isCalm(measured, fit, state.AnomalyStart)
-	} else if t := findAnomaly(c, measured, fit, state.SinceGood <= longestDeparture); t != nil {
+	} else if t := state.findAnomaly(c, measured, fit); t != nil {
 		state.Anomalous, state.AnomalyStart, fired = true, t.Departure.Start, append(fired, *t)
 	}
 	return state, fired
@@ -167,14 +171,18 @@ func (r Rules) isHigh(c Curve, fit *Fit, now float64) bool {
 	return raised >= departingRun && chi2 > r.RisingChi2
 }
 
-func findAnomaly(c Curve, measured []Point, fit *Fit, latelyGood bool) *Trigger {
-	if latelyGood {
+func (s *State) findAnomaly(c Curve, measured []Point, fit *Fit) *Trigger {
+	if s.SinceGood <= longestDeparture {
 		if d, before := findDeparture(c, fit); d != nil {
 			return &Trigger{Kind: Anomaly, Fit: before, Departure: d}
 		}
 	}
+	d := findJump(measured, 2, 6)
+	if d == nil && s.Rising { // a caustic is crossed in hours, so a leap in a live event does not wait for a second point
+		d = findJump(measured, 1, 25)
+	}
 	// The steep rise to a sharp peak is sudden too, but no anomaly.
-	if d := findJump(measured); d != nil && (!fit.Good() || fit.strained(measured[len(measured)-d.Points:])) {
+	if d != nil && (!fit.Good() || fit.strained(measured[len(measured)-d.Points:])) {
 		return &Trigger{Kind: Anomaly, Fit: fit, Departure: d}
 	}
 	return nil

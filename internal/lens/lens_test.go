@@ -155,6 +155,23 @@ func TestWhatFiresAndWhatDoesNot(t *testing.T) {
 	}
 }
 
+func TestAnObjectFirstSeenFadingCanStillRise(t *testing.T) {
+	kinds, times := play(sampled(5, 22, 1, func(time float64) float64 {
+		return 3000*math.Exp(-time/1.5) + 10*square(max(time-12, 0))
+	}), false)
+	if !slices.Contains(kinds, Rising) {
+		t.Errorf("%v at %v", kinds, times)
+	}
+}
+
+func TestALeapInALiveEventFiresAtOnce(t *testing.T) {
+	c := sampled(5, 40, 1, event(0.3, 12))
+	c.Points[35].Flux += 5000
+	if kinds, times := play(c, false); !slices.Equal(kinds, []Kind{Rising, Anomaly}) || times[1] != 35 {
+		t.Errorf("%v at %v", kinds, times)
+	}
+}
+
 func TestOddCurvesGiveNoNonsense(t *testing.T) {
 	random := rand.New(rand.NewPCG(4, 4))
 	for range 150 {

@@ -37,6 +37,21 @@ func findRise(points []Point, run int, least float64) (Rise, bool) {
 	return r, r.Points >= run && r.DeltaChi2 >= least && !isFading(points[len(points)-r.Points:])
 }
 
+// findRenewedRise applies the rule to the latest points alone. It is for an object first seen in the
+// middle of an event, whose short history holds no baseline, and which has levelled off and now rises again.
+func findRenewedRise(measured []Point, run int, least float64) (Rise, bool) {
+	const shortHistory, fewestFlat = 6, 3 // in runs, and in points
+	if len(measured) < 2*run || len(measured) > shortHistory*run {
+		return Rise{}, false
+	}
+	latest := measured[len(measured)-2*run:]
+	r, rising := findRise(latest, run, least)
+	for _, p := range latest[:min(fewestFlat, run)] {
+		rising = rising && math.Abs(p.Flux-r.Level) < highSigma*p.Err
+	}
+	return r, rising
+}
+
 func (r *Rise) isHigh(p Point) bool { return !p.Limit && p.Flux-r.Level > highSigma*r.Scatter*p.Err }
 
 // isFading reports whether a run of high points began at its brightest and has fallen since, as

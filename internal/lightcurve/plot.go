@@ -40,6 +40,11 @@ func (c *Curve) WritePNG(w io.Writer) error {
 			err = errors.Join(err, p.addModel(fit, samples, ink))
 		}
 		err = errors.Join(err, p.addSeries(samples, ink))
+		if filter := samples[0].Visit.Key.Filter; len(groups) > 1 {
+			p.Legend.Add(cmp.Or(filter, "no filter"), &plotter.Line{LineStyle: draw.LineStyle{Color: ink, Width: 6}})
+		} else if filter != "" {
+			p.Title.Text += ", filter " + filter
+		}
 	}
 	if isConvincing(fit) {
 		p.Title.Text += fmt.Sprintf("\npoint lens: t0 = %.3f ± %.2g,  u0 = %.3g ± %.2g,  tE = %.3g ± %.2g days",
@@ -85,10 +90,25 @@ func (c *Curve) newChart() *chart {
 		font.Font.Variant = "Sans"
 	}
 	p.Legend.Top, p.Legend.Left, p.Title.Padding = true, true, 8
+	p.X.Tick.Marker, p.Y.Tick.Marker = plot.TickerFunc(roundTicks), plot.TickerFunc(roundTicks)
 	grid := plotter.NewGrid()
 	grid.Vertical.Color, grid.Horizontal.Color = color.Gray{235}, color.Gray{235}
 	p.Add(grid)
 	return p
+}
+
+// roundTicks marks four to ten multiples of 1, 2 or 5 times a power of ten.
+func roundTicks(low, high float64) (ticks []plot.Tick) {
+	step := math.Pow(10, math.Floor(math.Log10((high-low)/4)))
+	if count := (high - low) / step; count > 20 {
+		step *= 5
+	} else if count > 10 {
+		step *= 2
+	}
+	for i := math.Ceil(low / step); i*step <= high && len(ticks) < 12; i++ {
+		ticks = append(ticks, plot.Tick{Value: i * step, Label: fmt.Sprintf("%.9g", i*step+0)}) // adding 0 turns −0 into 0
+	}
+	return ticks
 }
 
 type errorBars struct {
@@ -113,12 +133,12 @@ func (p *chart) addSeries(samples []alerts.Sample, ink color.Color) error {
 		}
 	}
 	return errors.Join(
-		p.addPoints(limits, color.Gray{170}, nil, ""),
-		p.addPoints(suspect, ink, draw.RingGlyph{}, ""),
-		p.addPoints(good, ink, draw.CircleGlyph{}, cmp.Or(samples[0].Visit.Key.Filter, "no filter")))
+		p.addPoints(limits, color.Gray{170}, nil),
+		p.addPoints(suspect, ink, draw.RingGlyph{}),
+		p.addPoints(good, ink, draw.CircleGlyph{}))
 }
 
-func (p *chart) addPoints(points errorBars, ink color.Color, shape draw.GlyphDrawer, label string) error {
+func (p *chart) addPoints(points errorBars, ink color.Color, shape draw.GlyphDrawer) error {
 	if len(points.XYs) == 0 {
 		return nil
 	}
@@ -135,9 +155,7 @@ func (p *chart) addPoints(points errorBars, ink color.Color, shape draw.GlyphDra
 		return err
 	}
 	marks.GlyphStyle = draw.GlyphStyle{Color: ink, Radius: 2.5, Shape: shape}
-	if p.Add(marks); label != "" {
-		p.Legend.Add(label, marks)
-	}
+	p.Add(marks)
 	return nil
 }
 
