@@ -15,6 +15,7 @@ import (
 
 var (
 	benchObjects = flag.Int("objects", 0, "how many objects to put in the store, elsewhere on the sky, before a benchmark")
+	benchDepth   = flag.Int("exposures", 100, "how many exposures come before the benchmark's")
 	benchRedis   = flag.String("redis", "", "the address of a Redis for the benchmarks, which leave their keys in it")
 )
 
@@ -36,7 +37,7 @@ func benchStore(b *testing.B) *cache.Store {
 	return store
 }
 
-// BenchmarkExposure has 324 alerts and 700 forced measurements, after 100 exposures like it.
+// BenchmarkExposure has 324 alerts and 700 forced measurements, and all 324 were detected in every exposure before.
 func BenchmarkExposure(b *testing.B) {
 	store, wcs, n := benchStore(b), tangent(b, 0, 0), 0
 	// A worker's heap holds its references, and so is collected less often than this one would be.
@@ -55,7 +56,7 @@ func BenchmarkExposure(b *testing.B) {
 	}
 	quiet := newProcessor(b, store, Options{})
 	quiet.encoders = nil
-	for next(quiet, 27); n < 100; {
+	for next(quiet, 27); n < *benchDepth; {
 		next(quiet, 18)
 	}
 	for _, format := range []Format{"none", Avro, JSON, ZTF, Rubin} {

@@ -32,6 +32,10 @@ func (s *Sample) Total() float64 { return s.Baseline + s.Change }
 // LightCurve returns a sample for each point of a history.
 func LightCurve(h *cache.History) []Sample { return lightCurve(&h.Object, h.Points) }
 
+// enoughForMedian is how many of the earliest points set a baseline or a zero point, which then
+// stays put as the history grows.
+const enoughForMedian = 25
+
 // epoch is the samples that were measured against one reference.
 type epoch struct {
 	reference string
@@ -60,8 +64,10 @@ func lightCurve(o *cache.Object, points []cache.Point) []Sample {
 		}
 		e := epochFor(&epochs, v)
 		if epochOf[i] = e; v.Fault == "" {
-			e.series.zeroPoints = append(e.series.zeroPoints, v.ZeroPoint-2.5*math.Log10(v.Scale/v.Unit))
-			if p.Kind != cache.Limit {
+			if line := e.series; len(line.zeroPoints) < enoughForMedian && finite(v.ZeroPoint) {
+				line.zeroPoints = append(line.zeroPoints, v.ZeroPoint-2.5*math.Log10(v.Scale/v.Unit))
+			}
+			if p.Kind != cache.Limit && len(e.fluxes) < enoughForMedian {
 				e.fluxes = append(e.fluxes, p.ReferenceFlux*unit)
 			}
 		}

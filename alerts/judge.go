@@ -55,6 +55,9 @@ func (p *Processor) judgeAll(ctx context.Context, f *field) error {
 			return err
 		}
 		for i, messages := range fired {
+			if s := group[i].source; s != nil && len(wanted) <= judgedAtOnce && p.options.detail() == cache.Brief {
+				s.history = &histories[i] // which saves reading it again for the alert
+			}
 			for _, message := range messages {
 				f.ledger.Note(cache.Note{Object: objects[i].ID, Data: message})
 			}

@@ -50,16 +50,8 @@ func (p *Processor) record(ctx context.Context, e *exposure, ledger *cache.Ledge
 	if err := p.judgeAll(ctx, f); err != nil {
 		return nil, err
 	}
-	objects := make([]*cache.Object, len(out.sources))
-	for i := range objects {
-		objects[i] = out.sources[i].object
-	}
-	histories, err := ledger.Histories(ctx, objects, min(p.options.History, pointBudget/max(len(objects), 1)), p.options.detail())
-	if err != nil {
+	if err := p.readHistories(ctx, ledger, out.sources); err != nil {
 		return nil, err
-	}
-	for i := range histories {
-		out.sources[i].history = &histories[i]
 	}
 	for _, note := range ledger.Notes() {
 		if note.AlertID == 0 {
@@ -68,6 +60,22 @@ func (p *Processor) record(ctx context.Context, e *exposure, ledger *cache.Ledge
 	}
 	out.Alerts, out.Triggers, out.NewObjects, out.Warnings = len(out.sources), len(out.triggers), f.created, ledger.Damage()
 	return out, nil
+}
+
+// readHistories gives a history to each source that has none yet.
+func (p *Processor) readHistories(ctx context.Context, ledger *cache.Ledger, sources []source) error {
+	var lacking []*source
+	var objects []*cache.Object
+	for i := range sources {
+		if s := &sources[i]; s.history == nil {
+			lacking, objects = append(lacking, s), append(objects, s.object)
+		}
+	}
+	histories, err := ledger.Histories(ctx, objects, min(p.options.History, pointBudget/max(len(objects), 1)), p.options.detail())
+	for i := range histories {
+		lacking[i].history = &histories[i]
+	}
+	return err
 }
 
 // sources returns the candidates that are published. An alert's identifier comes from the exposure

@@ -1,5 +1,10 @@
 package cache
 
+import (
+	"encoding/binary"
+	"math"
+)
+
 // Kind says how a [Point] came about.
 type Kind uint8
 
@@ -53,29 +58,37 @@ type Detection struct {
 	NearestFlux, NearestFluxErr            float64
 }
 
-// layout leaves a detection's details in their stored form, since few readers want them.
-func (p *Point) layout(c *codec, details *[]byte) {
+// write puts a detection's details last, after their length, so that readers can skip them.
+func (p Point) write(c *codec) {
 	integer(c, &p.visit)
 	c.singles(&p.Flux, &p.FluxErr, &p.ReferenceFlux, &p.Scale)
 	c.flag(&p.Suspect)
-	p.Kind = Forced
 	if integer(c, &p.AlertID); p.AlertID != 0 {
-		p.Kind = Detected
-		c.bytes(details)
+		var details codec
+		if p.Detection != nil {
+			p.Detection.layout(&details)
+		}
+		c.bytes(&details.buf)
 	}
 }
 
-func (p Point) write(c *codec) {
-	var details codec
-	if p.Detection != nil {
-		p.Detection.layout(&details)
-	}
-	p.layout(c, &details.buf)
-}
-
+// read is spelt out, since an exposure may read a million points.
 func (p *Point) read(c *codec, detail Detail) {
-	details := codec{reading: true}
-	if p.layout(c, &details.buf); detail == Detailed && details.buf != nil {
+	integer(c, &p.visit)
+	fixed := c.take(17)
+	if fixed == nil {
+		return
+	}
+	single := func(at int) float64 { return float64(math.Float32frombits(binary.LittleEndian.Uint32(fixed[at:]))) }
+	p.Flux, p.FluxErr, p.ReferenceFlux, p.Scale, p.Suspect, p.Kind = single(0), single(4), single(8), single(12), fixed[16] != 0, Forced
+	if integer(c, &p.AlertID); p.AlertID == 0 {
+		return
+	}
+	var length int
+	integer(c, &length)
+	p.Kind = Detected
+	if stored := c.take(length); detail == Detailed && len(stored) > 0 {
+		details := codec{buf: stored, reading: true}
 		p.Detection = new(Detection)
 		if p.Detection.layout(&details); details.failed {
 			c.fail()
