@@ -45,6 +45,7 @@ type job struct {
 func (w *Worker) start(ctx context.Context, d ingest.Delivery) (func(context.Context) error, error) {
 	j := &job{worker: w, delivery: d, seconds: map[string]float64{"queue": max(0, time.Since(d.Time).Seconds())}}
 	j.log = w.config.Log.With("delivery", j.id())
+	w.inFlight.Add(1)
 	w.config.Metrics.InFlight.Inc()
 	if j.err = j.load(ctx); ctx.Err() != nil {
 		j.release()
@@ -201,7 +202,7 @@ func (j *job) record(ctx context.Context) error {
 		return nil
 	}
 	j.log.Info("exposure done", "exposure", report.ExposureID, "alerts", report.Alerts, "triggers", report.Triggers,
-		"latency", report.Finished.Sub(report.Arrived).Round(time.Millisecond), "warnings", len(report.Warnings))
+		"latency", report.Finished.Sub(report.Arrived).Round(time.Millisecond), "warnings", report.Warnings)
 	return nil
 }
 
@@ -216,6 +217,7 @@ func (j *job) releaseSlot() {
 // they wait for it. So does their share of the budget, but not for ever.
 func (j *job) release() {
 	w := j.worker
+	w.inFlight.Add(-1)
 	w.config.Metrics.InFlight.Dec()
 	j.releaseSlot()
 	writeOff := time.AfterFunc(w.config.Deadline, func() { j.reservation.giveBack(w) })
@@ -224,6 +226,6 @@ func (j *job) release() {
 		j.measurement.Release()
 		w.config.Pipeline.Release(j.science)
 		writeOff.Stop()
-		j.reservation.giveBack(w)
+		w.collectIfIdle(j.reservation.giveBack(w))
 	}()
 }

@@ -2,6 +2,7 @@ package worker
 
 import (
 	"context"
+	"runtime"
 	"sync/atomic"
 	"time"
 )
@@ -33,8 +34,19 @@ func (r *reservation) take(ctx context.Context, w *Worker, width, height int) er
 // waited returns the seconds spent in take since the last call.
 func (r *reservation) waited() float64 { return time.Duration(r.waitedFor.Swap(0)).Seconds() }
 
-func (r *reservation) giveBack(w *Worker) {
+// giveBack returns how many bytes it held.
+func (r *reservation) giveBack(w *Worker) int64 {
 	bytes := r.bytes.Swap(0)
 	w.config.Metrics.MemoryReserved.Sub(float64(bytes))
 	w.memory.Release(bytes)
+	return bytes
+}
+
+// collectIfIdle frees a large exposure's garbage while nothing waits. The next one then meets no
+// collection, and reuses these pages in place of touching fresh ones, which is slow.
+func (w *Worker) collectIfIdle(released int64) {
+	const worthwhile = 64 << 20
+	if released >= worthwhile && w.inFlight.Load() == 0 {
+		runtime.GC()
+	}
 }

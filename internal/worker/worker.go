@@ -13,6 +13,7 @@ import (
 	"os"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -72,6 +73,7 @@ type Worker struct {
 	health  health
 	// loaded admits one exposure more than computing does, so that reading overlaps with it.
 	loaded, computing, memory *semaphore.Weighted
+	inFlight                  atomic.Int64
 }
 
 // New checks the configuration and returns a worker that has not yet connected.
