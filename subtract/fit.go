@@ -49,7 +49,7 @@ type FitOptions struct {
 	// MaxEvaluations bounds the passes over the pixels. The default is 300, or 5000 for [Adam].
 	MaxEvaluations int
 	// ExactErrors sums the Fisher information over every pixel in float64, which costs as much as
-	// a few hundred convolutions. By default it is estimated.
+	// a few hundred convolutions. By default the errors of the scale and background are estimated.
 	ExactErrors bool
 
 	Device  Device // nil is the CPU
@@ -105,7 +105,8 @@ type Solution struct {
 }
 
 // Covariance returns the covariance of the kernel's pixels and then the polynomial's coefficients,
-// as a square matrix row after row. It is nil where the errors are NaN.
+// as a square matrix row after row. It is nil where the errors are NaN. It is always exact, so
+// unless [FitOptions.ExactErrors] has paid for that, each call does.
 func (s *Solution) Covariance() []float64 {
 	if s.covariance == nil {
 		return nil

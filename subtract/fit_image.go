@@ -111,11 +111,8 @@ func (m *fitImage) uniform(value float64) *sky.Image {
 	return plane
 }
 
-// finite returns the image less a level, with 0 for the pixels that are not usable.
+// finite returns a copy of the image less a level, with 0 for the pixels that are not usable.
 func (m *fitImage) finite(level float64) *sky.Image {
-	if level == 0 && m.usableCount == len(m.Pix) {
-		return m.Image
-	}
 	plane := sky.NewImage(m.Width, m.Height)
 	for i, value := range m.Pix {
 		if m.usable(i) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/diastream/diastream/internal/backend"
 	"github.com/diastream/diastream/internal/fit"
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -16,12 +17,17 @@ type fitInput struct {
 	warnings           []string
 }
 
-func newFitInput(science, reference *sky.Image, o FitOptions) (in *fitInput, err error) {
-	in = &fitInput{FitOptions: o}
-	if in.science, err = newFitImage("science", science, o.Mask); err != nil {
-		return nil, err
-	}
-	if in.reference, err = newFitImage("reference", reference, o.ReferenceMask); err != nil {
+func newFitInput(science, reference *sky.Image, o FitOptions) (*fitInput, error) {
+	in := &fitInput{FitOptions: o}
+	var errs [2]error
+	parallel.For(o.Threads, len(errs), func(_, i int) {
+		if i == 0 {
+			in.science, errs[i] = newFitImage("science", science, o.Mask)
+		} else {
+			in.reference, errs[i] = newFitImage("reference", reference, o.ReferenceMask)
+		}
+	})
+	if err := cmp.Or(errs[:]...); err != nil {
 		return nil, err
 	}
 	if science.Width != reference.Width || science.Height != reference.Height {
@@ -60,7 +66,10 @@ func (in *fitInput) task() (t fit.Task, err error) {
 	half := t.KernelSize / 2
 	t.Patches = []backend.Patch{{X: half, Y: half, Width: t.Floor.Width - 2*half, Height: t.Floor.Height - 2*half}}
 	// Without its sky, the reference makes a far better conditioned problem.
-	t.Reference, t.Target = in.reference.finite(t.ReferenceSky), in.science.finite(0)
+	t.Reference, t.Target = in.reference.finite(t.ReferenceSky), in.science.Image
+	if in.science.usableCount < len(t.Target.Pix) {
+		t.Target = in.science.finite(0)
+	}
 	return t, nil
 }
 

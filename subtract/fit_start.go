@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/diastream/diastream/internal/fit"
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/stars"
 	"github.com/diastream/diastream/sky"
 )
@@ -30,7 +31,13 @@ func (in *fitInput) startKernel() ([]float64, error) {
 	if in.Optimizer == Bramich && in.KernelSize > 0 {
 		return fit.Gaussian(in.KernelSize, 0), nil // its first step is the same from anywhere
 	}
-	science, reference := in.seeing(in.science, in.FWHM), in.seeing(in.reference, in.ReferenceFWHM)
+	fwhm := [...]float64{in.FWHM, in.ReferenceFWHM}
+	parallel.For(in.Threads, len(fwhm), func(_, i int) {
+		if fwhm[i] == 0 {
+			fwhm[i] = [...]*fitImage{in.science, in.reference}[i].seeing()
+		}
+	})
+	science, reference := fwhm[0], fwhm[1]
 	if in.KernelSize == 0 {
 		in.KernelSize = in.sizeForSeeing(max(science, reference))
 	}
@@ -65,16 +72,12 @@ func (in *fitInput) sizeForSeeing(fwhm float64) int {
 	return size
 }
 
-// seeing returns the FWHM that was given, or else that of the stars in the middle of an image, or if
-// they are few in all of it.
-func (in *fitInput) seeing(m *fitImage, given float64) float64 {
-	const middle, enoughStars, usualFWHM = 256, 5, 3
-	if given > 0 {
-		return given
-	}
+// seeing returns the FWHM of the stars in the middle of an image, or if they are few in more of it.
+func (m *fitImage) seeing() float64 {
+	const middle, enoughStars, usualFWHM = 192, 8, 3
 	for side := middle; ; side *= 3 {
 		whole := side >= max(m.Width, m.Height)
-		analysis, _, err := stars.Analyse(&sky.Exposure{Image: m.middle(side)}, stars.Options{Threads: in.Threads, Quick: true})
+		analysis, _, err := stars.Analyse(&sky.Exposure{Image: m.middle(side)}, stars.Options{Threads: 1, Quick: true})
 		if err == nil && analysis.FWHM > 0 && (whole || len(analysis.Stars) >= enoughStars) {
 			return analysis.FWHM
 		}

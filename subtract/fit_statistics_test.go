@@ -98,7 +98,7 @@ func TestFitAgreesWithLinearLeastSquares(t *testing.T) {
 		all := got.Covariance()
 		for k, value := range append(got.Kernel.Terms[0], float32(got.Background)) {
 			sigma := math.Sqrt(covariance.At(k, k))
-			if math.Abs(float64(value)-want.AtVec(k)) > c.sigmas*sigma || math.Abs(math.Sqrt(all[k*(n+1)])/sigma-1) > c.errors {
+			if math.Abs(float64(value)-want.AtVec(k)) > c.sigmas*sigma || math.Abs(math.Sqrt(all[k*(n+1)])/sigma-1) > 1e-4 {
 				t.Errorf("%+v, parameter %d: %g ± %g, want %g ± %g", c, k, value, math.Sqrt(all[k*(n+1)]), want.AtVec(k), sigma)
 			}
 		}

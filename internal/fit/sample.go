@@ -14,7 +14,7 @@ import (
 const (
 	// Samples for each parameter: the most are worth their cost only when evaluations are dear.
 	leastSamples, mostSamples = 10, 24
-	leastInAll                = 3600 // which the covariance needs, to be good to a few percent
+	leastInAll                = 3600 // since few parameters make few samples, and those are cheap
 	bandRows                  = 32
 	energyBlock               = 4
 	// These keep the rounding of a normal matrix, in float32 and in float64, out of its factor.

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/diastream/diastream/internal/backend"
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
@@ -68,12 +70,26 @@ func (f *fitter) leap() {
 
 // sampledLoss estimates the loss at x from the samples, with the target's variances. It sets pull
 // to the gradient of ½χ².
-func (f *fitter) sampledLoss(x, pull []float64) (loss float64) {
-	kernel, sums, size := narrowed(x[:f.area]), make([]float32, f.area), f.KernelSize
-	loss = f.penalty(x, pull)
+func (f *fitter) sampledLoss(x, pull []float64) float64 {
+	const shares = 4
+	var losses [shares]float64
+	pulls := make([]float64, shares*f.n)
+	parallel.For(f.Threads, shares, func(_, k int) {
+		losses[k] = f.lossOfSamples(f.samples[k*len(f.samples)/shares:(k+1)*len(f.samples)/shares], x, pulls[k*f.n:][:f.n])
+	})
+	loss := f.penalty(x, pull)
 	clear(pull)
+	for k, share := range losses {
+		loss += share
+		simd.Axpy64(pull, pulls[k*f.n:], 1)
+	}
+	return loss
+}
+
+func (f *fitter) lossOfSamples(samples []backend.Sample, x, pull []float64) (loss float64) {
+	kernel, sums, size := narrowed(x[:f.area]), make([]float32, f.area), f.KernelSize
 	var monomials []float64
-	for _, s := range f.samples {
+	for _, s := range samples {
 		i := f.index(s)
 		monomials = sky.Monomials(monomials[:0], f.Degree, float64(s.X), float64(s.Y), f.Target.Width, f.Target.Height)
 		precision := f.targetPrecision(i)

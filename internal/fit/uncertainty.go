@@ -1,8 +1,10 @@
 package fit
 
 import (
+	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/diastream/diastream/internal/backend"
 	"github.com/diastream/diastream/internal/optimize"
@@ -28,17 +30,30 @@ func (f *fitter) estimateErrors(r residuals) error {
 		scale[i], background[i] = 1, -f.ReferenceSky
 	}
 	background[f.area] = 1
-	combinations := [][]float64{scale, background}
 	if exact {
-		return f.exactErrors(r, weight, combinations)
+		return f.exactErrors(r, weight, [][]float64{scale, background})
 	}
-	variances, excess, err := f.refinedVariances(r, combinations)
-	if err != nil {
-		return err
+	hessian := f.hessianProblem(r.curvature)
+	scaleVariance, backgroundVariance, err := f.refinedVariances(hessian, scale, background)
+	f.result.ScaleErr, f.result.BackgroundErr = math.Sqrt(r.dispersion()*scaleVariance), math.Sqrt(r.dispersion()*backgroundVariance)
+	f.result.Covariance = f.laterCovariance(hessian, r.dispersion(), background)
+	return err
+}
+
+// laterCovariance returns a function that sums the exact information when asked. The sampled matrix
+// will not do: it can be out by half in the error of a single kernel pixel.
+func (f *fitter) laterCovariance(hessian *backend.Problem, dispersion float64, background []float64) func() []float64 {
+	kept := fitter{
+		Task: Task{Problem: *hessian, Pixels: f.Pixels, Smoothing: f.Smoothing, Threads: f.Threads},
+		ctx:  context.WithoutCancel(f.ctx), patch: f.patch, area: f.area, n: f.n,
 	}
-	f.result.ScaleErr, f.result.BackgroundErr = math.Sqrt(r.dispersion()*variances[0]), math.Sqrt(r.dispersion()*variances[1])
-	f.result.Covariance = f.covariance(r.dispersion()/excess, nil, background)
-	return nil
+	return func() []float64 {
+		g := kept
+		if g.exactFactor(g.allPixels(func(i int) float64 { return 1 / float64(g.Floor.Pix[i]) }), exactDamping) != nil {
+			return nil
+		}
+		return g.covariance(dispersion, nil, background)()
+	}
 }
 
 // checkInformation is the paper's check that the Fisher information is positive definite. It
@@ -87,36 +102,44 @@ func (f *fitter) exactErrors(r residuals, weight weighting, combinations [][]flo
 	return nil
 }
 
-// refinedVariances returns uᵀH⁻¹u for each combination u of the parameters. That is minus twice the
+// refinedVariances returns uᵀH⁻¹u for two combinations u of the parameters. That is minus twice the
 // minimum of ½xᵀHx − uᵀx, in which the device applies the whole H, so the sampling of the
-// preconditioner only enters at second order. It also returns the factor by which the inverse of
-// the sampled matrix is too large.
-func (f *fitter) refinedVariances(r residuals, combinations [][]float64) (variances []float64, excess float64, err error) {
-	session, err := f.Device.Load(f.hessianProblem(r.curvature))
+// preconditioner only enters at second order.
+func (f *fitter) refinedVariances(hessian *backend.Problem, scale, background []float64) (ofScale, ofBackground float64, err error) {
+	session, err := f.Device.Load(hessian)
 	if err != nil {
-		return nil, 0, err
+		return 0, 0, err
 	}
 	defer func() { err = errors.Join(err, session.Close()) }()
-	for _, u := range combinations {
-		x := make([]float64, f.n)
-		f.factor.Solve(x, u)
-		rough := simd.Dot64(u, x)
-		unit := 1 / math.Sqrt(rough) // makes the minimum about −½
-		for i := range x {
-			x[i] *= unit
-		}
-		result, err := optimize.Minimize(func(x, gradient []float64) (float64, error) {
-			loss, err := f.evaluate(session, x, gradient)
-			simd.Axpy64(gradient, u, -unit)
-			return loss - unit*simd.Dot64(u, x), err
-		}, x, optimize.Options{Precondition: f.precondition, Tolerance: 0.03, MaxEvaluations: 20})
-		if err != nil {
-			return nil, 0, err
-		}
-		share := 2 * (result.Decrement - result.Loss)
-		variances, excess = append(variances, share*rough), excess+1/share/float64(len(combinations))
+	rough, x := make([]float64, f.n), make([]float64, f.n)
+	f.factor.Solve(rough, scale)
+	refined := slices.Clone(rough)
+	if ofScale, err = f.refine(session, scale, refined); err != nil {
+		return 0, 0, err
 	}
-	return variances, excess, nil
+	// Most of the background's error is the scale's, so it starts from what was just learnt.
+	shared := simd.Dot64(background, rough) / simd.Dot64(scale, rough)
+	f.factor.Solve(x, background)
+	simd.Axpy64(x, refined, shared)
+	simd.Axpy64(x, rough, -shared)
+	ofBackground, err = f.refine(session, background, x)
+	return ofScale, ofBackground, err
+}
+
+// refine moves x from a guess of H⁻¹u nearer to it, and returns uᵀH⁻¹u.
+func (f *fitter) refine(session backend.Session, u, x []float64) (float64, error) {
+	const nearEnough = 0.03 // of the minimum's ½: what is left is then estimated well, and added
+	size := math.Sqrt(math.Abs(simd.Dot64(u, x)))
+	scaled := make([]float64, f.n) // which keeps the pixels' arithmetic near 1, whatever the units
+	simd.Axpy64(scaled, x, 1/size)
+	result, err := optimize.Minimize(func(x, gradient []float64) (float64, error) {
+		loss, err := f.evaluate(session, x, gradient)
+		simd.Axpy64(gradient, u, -1/size)
+		return loss - simd.Dot64(u, x)/size, err
+	}, scaled, optimize.Options{Precondition: f.precondition, Tolerance: nearEnough, MaxEvaluations: 20})
+	clear(x)
+	simd.Axpy64(x, scaled, size)
+	return 2 * (result.Decrement - result.Loss) * size * size, err
 }
 
 // hessianProblem returns a problem whose loss is ½xᵀHx.
