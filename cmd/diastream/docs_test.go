@@ -18,7 +18,7 @@ var updateSettings = flag.Bool("update-settings", false, "rewrite the table in d
 
 func quietParser(t *testing.T) *kong.Kong {
 	t.Helper()
-	parser, err := newParser(new(application), func(string) string { return "" }, kong.Writers(io.Discard, io.Discard), kong.Exit(func(int) {}))
+	parser, err := newParser(new(application), func(string) string { return "" }, io.Discard, io.Discard, kong.Exit(func(int) {}))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -50,7 +50,7 @@ func execute(ctx context.Context, args []string, getenv func(string) string, std
 	}
 	var app application
 	answered := false // by --help or --version
-	parser, err := newParser(&app, getenv, kong.Writers(stdout, stderr), kong.Exit(func(int) { answered = true }))
+	parser, err := newParser(&app, getenv, stdout, stderr, kong.Exit(func(int) { answered = true }))
 	if err != nil {
 		return fail(exitFailure, err)
 	}
@@ -85,8 +85,10 @@ func execute(ctx context.Context, args []string, getenv func(string) string, std
 	return fail(exitFailure, err)
 }
 
-func newParser(app *application, getenv func(string) string, more ...kong.Option) (*kong.Kong, error) {
-	options := append(settings.Options(getenv),
+func newParser(app *application, getenv func(string) string, stdout, stderr io.Writer, more ...kong.Option) (*kong.Kong, error) {
+	warn := func(warning string) { fmt.Fprintln(stderr, "warning:", console.Line(warning)) }
+	options := append(settings.Options(getenv, warn),
+		kong.Writers(stdout, stderr),
 		kong.Name("diastream"),
 		kong.Description("Turns telescope exposures into alerts. To see it work: diastream demo"),
 		kong.Vars{"version": fmt.Sprintf("diastream %s %s/%s", version(), runtime.GOOS, runtime.GOARCH)},

@@ -45,6 +45,16 @@ func TestWrongUsageIsOneLineAndExitTwo(t *testing.T) {
 	refuse(t, exitUsage, "missing.yaml", "completion", "bash", "--config", "missing.yaml")
 }
 
+func TestAGuessedEncodingIsOwnedUpTo(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for content, warned := range map[string]bool{"data: caf\xe9": true, "data: cafe # caf\xe9": false} {
+		writeContent(t, "s.yaml", content)
+		if got := invoke(t, "reference", "list", "--config", "s.yaml"); strings.Contains(got.stderr, "s.yaml:1: data was read as Windows-1252") != warned {
+			t.Errorf("%q: %s", content, got.stderr)
+		}
+	}
+}
+
 func TestHelpAndVersionSucceed(t *testing.T) {
 	if out := succeed(t, "--version"); !strings.HasPrefix(out, "diastream ") {
 		t.Errorf("--version printed %q", out)

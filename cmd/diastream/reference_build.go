@@ -81,12 +81,11 @@ func (c *referenceBuildCmd) check(paths []string) error {
 	if c.MaxFrames < 0 || c.Threads < 0 {
 		return usagef("--max-frames and --threads cannot be negative")
 	}
-	out, err := os.Stat(c.Out)
-	if err == nil && out.IsDir() {
+	if out, err := os.Stat(c.Out); err == nil && out.IsDir() {
 		return usagef("--out is the file to write, such as %s, but %s is a folder", filepath.Join(c.Out, "reference.fits"), c.Out)
 	}
 	for _, path := range paths {
-		if in, _ := os.Stat(path); os.SameFile(in, out) {
+		if batch.SameFile(path, c.Out) {
 			return usagef("%s is one of the frames, and would be overwritten: give another --out, or remove it first", c.Out)
 		}
 	}

@@ -3,6 +3,7 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"strings"
@@ -43,6 +44,9 @@ func (c *runCmd) Run(ctx context.Context, con *console.Console) error {
 		return err
 	}
 	summary, err := job.Run(ctx)
+	if _, wrong := errors.AsType[batch.SettingError](err); wrong {
+		return usageError{err}
+	}
 	if summary == nil {
 		return err
 	}

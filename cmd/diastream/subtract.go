@@ -55,7 +55,7 @@ func (c *subtractCmd) Run(ctx context.Context, con *console.Console) error {
 		con.Warnf("%s", warning)
 	}
 	if done.Fit.Fault != nil {
-		con.Warnf("bad subtraction, so no candidate is an alert: %s", *done.Fit.Fault)
+		con.Warnf("no candidate is an alert: %s", *done.Fit.Fault)
 	}
 	return con.Result(done.Fit, func(w io.Writer) { c.summarise(w, done) })
 }

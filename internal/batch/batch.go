@@ -15,6 +15,7 @@ import (
 	"github.com/diastream/diastream/ingest"
 	"github.com/diastream/diastream/internal/console"
 	"github.com/diastream/diastream/internal/pipeline"
+	"github.com/diastream/diastream/sky"
 )
 
 // Job is one run over some files.
@@ -47,12 +48,16 @@ type Summary struct {
 	Seconds   float64 `json:"seconds"`
 }
 
+// SettingError is a fault in a job's options, found before any work was done.
+type SettingError struct{ error }
+
 type run struct {
 	*Job
 	store    *cache.Store
 	pipeline *pipeline.Pipeline
 	output   *output
 	only     *pipeline.Reference
+	built    map[string]sky.Key // by path, the key of the reference that was built for a frame
 	summary  Summary
 
 	seen         map[string]string // why an exposure with this ID would be passed over
@@ -69,7 +74,7 @@ func (j *Job) Run(ctx context.Context) (*Summary, error) {
 		return nil, err
 	}
 	defer os.RemoveAll(scratch)
-	r := &run{Job: j, seen: map[string]string{}, warned: map[string]bool{}}
+	r := &run{Job: j, built: map[string]sky.Key{}, seen: map[string]string{}, warned: map[string]bool{}}
 	// Nothing expires within a run, however many frames it has.
 	if r.store, err = cache.Open(scratch, cache.Options{NoSync: true, Retention: cache.Retention{Points: len(j.Files) + 1}}); err != nil {
 		return nil, err
@@ -78,7 +83,7 @@ func (j *Job) Run(ctx context.Context) (*Summary, error) {
 	config := j.Pipeline
 	config.Store, config.Alerts.Formats = r.store, []alerts.Format{alerts.Avro, alerts.JSON}
 	if r.pipeline, err = pipeline.New(config); err != nil {
-		return nil, err
+		return nil, SettingError{err}
 	}
 	if r.output, err = newOutput(j, scratch, r.store); err != nil {
 		return nil, err
@@ -111,7 +116,7 @@ func (r *run) plan(ctx context.Context) (frames []frame, err error) {
 	for _, path := range r.Files {
 		header, err := ingest.ReadHeader(path, r.Read)
 		if err == nil {
-			frames = append(frames, frame{path, header})
+			frames = append(frames, frame{path: path, header: header})
 		} else if err := r.fail(path, readCause(err), err); err != nil {
 			return nil, err
 		}

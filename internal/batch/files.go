@@ -1,6 +1,7 @@
 package batch
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -64,10 +65,24 @@ func framesIn(folder string) (paths []string, err error) {
 	return paths, nil
 }
 
+// SameFile reports whether two paths name one file that exists.
+func SameFile(a, b string) bool {
+	first, _ := os.Stat(a)
+	second, _ := os.Stat(b)
+	return os.SameFile(first, second)
+}
+
 // frame is a file and what its header says.
 type frame struct {
-	path   string
-	header *sky.Exposure
+	path          string
+	header        *sky.Exposure
+	width, height int // known once measured
+}
+
+// measure finds the image's size, and stops the reading before its pixels.
+func (f *frame) measure(o ingest.ReadOptions) {
+	o.Admit = func(width, height int) error { f.width, f.height = width, height; return errors.ErrUnsupported }
+	_, _ = ingest.ReadFile(f.path, o)
 }
 
 // sortByTime puts the earliest first. If a frame has no time it leaves the order as given, and says so.

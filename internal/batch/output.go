@@ -7,6 +7,8 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"io/fs"
+	"os"
 	"path/filepath"
 
 	"github.com/diastream/diastream/alerts"
@@ -23,10 +25,11 @@ const keptPackets = 4000
 // output is the files of a run. They take their names only at its end, so a run that does nothing
 // leaves an earlier one's results alone.
 type output struct {
-	folder string
-	prefix string // of objects' names
-	store  *cache.Store
-	files  map[string]*atomicfile.File
+	folder     string
+	madeFolder bool
+	prefix     string // of objects' names
+	store      *cache.Store
+	files      map[string]*atomicfile.File
 
 	night       *web.Night
 	spool       *web.Spool
@@ -48,8 +51,9 @@ func newOutput(j *Job, scratch string, store *cache.Store) (*output, error) {
 	if err != nil {
 		return nil, err
 	}
+	_, err = os.Lstat(j.Out)
 	o := &output{
-		folder: j.Out, prefix: cmp.Or(j.Pipeline.Alerts.Prefix, "DIA"), store: store, files: map[string]*atomicfile.File{}, objects: map[string]*Object{},
+		folder: j.Out, madeFolder: errors.Is(err, fs.ErrNotExist), prefix: cmp.Or(j.Pipeline.Alerts.Prefix, "DIA"), store: store, files: map[string]*atomicfile.File{}, objects: map[string]*Object{},
 		night: web.NewNight("Report", store), spool: spool, perExposure: max(10, keptPackets/len(j.Files)),
 	}
 	names := []string{alertsFile, triggersFile, exposuresFile, failedFile}
@@ -71,6 +75,9 @@ func (o *output) close() {
 	_ = o.spool.Close()
 	for _, file := range o.files {
 		file.Discard()
+	}
+	if o.madeFolder {
+		_ = os.Remove(o.folder) // which succeeds only if nothing came of the run
 	}
 }
 

@@ -70,7 +70,7 @@ func (r *run) process(ctx context.Context, path string, in loaded) error {
 	}
 	r.seen[science.ID] = "is a copy of " + path
 
-	reference, err := r.referenceFor(ctx, science)
+	reference, err := r.referenceFor(ctx, path, science)
 	if err != nil {
 		return r.fail(path, status.NoReference, fmt.Errorf("%s: %w", path, err))
 	}
@@ -110,7 +110,10 @@ func (r *run) inject(ctx context.Context, plain *detect.Catalog) error {
 	return r.output.addInjection(plain.Science.Name, report)
 }
 
-func (r *run) referenceFor(ctx context.Context, science *sky.Exposure) (pipeline.Reference, error) {
+func (r *run) referenceFor(ctx context.Context, path string, science *sky.Exposure) (pipeline.Reference, error) {
+	if key, ok := r.built[path]; ok {
+		return r.pipeline.Reference(ctx, &sky.Exposure{Key: key})
+	}
 	if r.only == nil {
 		return r.pipeline.Reference(ctx, science)
 	}
@@ -130,7 +133,7 @@ func (r *run) count(report *status.Status) {
 	}
 	if report.Fault != "" {
 		r.summary.Faulty++
-		r.Console.Warnf("%s: bad subtraction, so it raised no alerts: %s", report.File, report.Fault)
+		r.Console.Warnf("%s raised no alerts: %s", report.File, report.Fault)
 	}
 }
 

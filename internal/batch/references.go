@@ -65,7 +65,7 @@ func (s Stack) Build(ctx context.Context, con *console.Console) (built *stack.Re
 func (r *run) addReferences(ctx context.Context) error {
 	paths := map[sky.Key]string{}
 	for _, path := range r.References {
-		added, err := r.addReference(ctx, pair.Input{Path: path, Options: r.Read})
+		added, err := r.addReference(ctx, pair.Input{Path: path, Options: r.Read}, nil)
 		if err != nil {
 			return err
 		}
@@ -81,63 +81,74 @@ func (r *run) addReferences(ctx context.Context) error {
 	return nil
 }
 
-func (r *run) addReference(ctx context.Context, in pair.Input) (added pipeline.Reference, err error) {
+// addReference stores a file under a key, or under its own if that is nil.
+func (r *run) addReference(ctx context.Context, in pair.Input, key *sky.Key) (added pipeline.Reference, err error) {
 	if added.Reference, err = in.Reference(); err != nil {
 		return added, err
 	}
 	for _, warning := range slices.Concat(added.Warnings, added.Analysis.Warnings) {
 		r.warn(added.Name, warning)
 	}
+	if key != nil {
+		added.Key = *key
+	}
 	added.Info, err = r.store.AddReference(ctx, added.Reference, "")
 	r.summary.References = append(r.summary.References, in.Path)
 	return added, err
 }
 
-// buildReferences makes one for each field, detector and filter that has several frames.
-func (r *run) buildReferences(ctx context.Context, frames []frame) error {
-	var keys []sky.Key
-	groups := map[sky.Key][]string{}
-	for _, f := range frames {
-		key := f.header.Key
-		if groups[key] = append(groups[key], f.path); len(groups[key]) == 2 {
-			keys = append(keys, key)
-		}
+// buildReferences makes one for each field and filter that has several frames.
+func (r *run) buildReferences(ctx context.Context, frames []frame) (failure error) {
+	for i := range frames {
+		frames[i].measure(r.Read)
 	}
-	if len(keys) == 0 {
-		return errors.New("a reference cannot be built without two frames of one field, detector and filter; give one with --reference")
+	groups := groupFrames(frames)
+	if len(groups) == 0 {
+		return errors.New("a reference cannot be built without two frames of one field and filter; give one with --reference")
 	}
-	var failure error
-	for i, key := range keys {
-		name := "reference.fits"
-		if len(keys) > 1 {
-			label := regexp.MustCompile(`[^A-Za-z0-9.+]+`).ReplaceAllString(key.String(), "-")
-			name = fmt.Sprintf("reference-%d-%s.fits", i+1, strings.Trim(label[:min(len(label), 80)], "-"))
+	if len(groups) == 1 {
+		return r.buildReference(ctx, groups[0], groups[0][0].header.Key, "reference.fits")
+	}
+	taken := map[sky.Key]bool{}
+	for i, group := range groups {
+		key := group[0].header.Key
+		label := regexp.MustCompile(`[^A-Za-z0-9.+]+`).ReplaceAllString(fmt.Sprint(i+1, " ", key), "-")
+		if taken[key] {
+			key.Field = fmt.Sprint("field ", i+1)
 		}
+		taken[key] = true
 		// The frames of a group with no reference fail one by one, and the other groups go on.
-		if err := r.buildReference(ctx, groups[key], filepath.Join(r.Out, name)); err != nil && len(keys) > 1 && ctx.Err() == nil {
+		err := r.buildReference(ctx, group, key, "reference-"+strings.Trim(label[:min(len(label), 80)], "-")+".fits")
+		if ctx.Err() != nil {
+			return ctx.Err()
+		} else if err != nil {
 			r.Console.Warnf("%s: %v", key, err)
 			failure = err
-		} else if err != nil {
-			return err
 		}
 	}
-	if len(r.summary.References) == 0 {
-		return failure
+	if len(r.summary.References) > 0 {
+		return nil
 	}
-	return nil
+	return failure
 }
 
-func (r *run) buildReference(ctx context.Context, paths []string, out string) error {
-	s := Stack{Out: out, Read: r.Read, Options: stack.Options{Threads: r.Read.Threads}, Devices: r.Pipeline.Devices}
-	for i, count := 0, min(len(paths), stackCandidates); i < count; i++ {
-		s.Paths = append(s.Paths, paths[i*len(paths)/count])
+func (r *run) buildReference(ctx context.Context, group []frame, key sky.Key, name string) error {
+	s := Stack{Out: filepath.Join(r.Out, name), Read: r.Read, Options: stack.Options{Threads: r.Read.Threads}, Devices: r.Pipeline.Devices}
+	if i := slices.IndexFunc(r.Files, func(path string) bool { return SameFile(path, s.Out) }); i >= 0 {
+		return fmt.Errorf("%s is one of the frames, and a built reference would overwrite it: give it as --reference, or give another --out", r.Files[i])
+	}
+	for _, f := range group {
+		r.built[f.path] = key
+	}
+	for i, count := 0, min(len(group), stackCandidates); i < count; i++ {
+		s.Paths = append(s.Paths, group[i*len(group)/count].path)
 	}
 	built, err := s.Build(ctx, r.Console)
 	if err != nil {
 		return err
 	}
-	r.Console.Notef("Built %s from %d of %s", out, built.Used(), console.Count(len(paths), "frame"))
+	r.Console.Notef("Built %s from %d of %s", s.Out, built.Used(), console.Count(len(group), "frame"))
 	// The user's overrides describe single frames, and would misstate the stack's gain and noise.
-	_, err = r.addReference(ctx, pair.Input{Path: out, Options: ingest.ReadOptions{Threads: r.Read.Threads}})
+	_, err = r.addReference(ctx, pair.Input{Path: s.Out, Options: ingest.ReadOptions{Threads: r.Read.Threads}}, &key)
 	return err
 }

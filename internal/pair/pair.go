@@ -77,6 +77,9 @@ func (j *Job) Run(ctx context.Context) (*Outcome, error) {
 	if err != nil {
 		return nil, err
 	}
+	if science.ID == reference.ID {
+		done.Fit.Warnings = append(done.Fit.Warnings, "the science and the reference are the same image")
+	}
 	done.Fit.Seconds["load"], done.Fit.Seconds["total"] = loaded.Seconds(), time.Since(start).Seconds()
 	return done, atomicfile.WriteJSON(filepath.Join(j.Out, fitFile), done.Fit)
 }

@@ -21,6 +21,7 @@ const fileVersion = "1"
 // file holds the values of a settings file, by the command whose section they stand in.
 type file struct {
 	path     string
+	guessed  bool // its encoding
 	sections map[*kong.Node]map[string]*yaml.Node
 }
 
@@ -30,18 +31,33 @@ func (f *file) load(path string, root *kong.Node) error {
 		return fmt.Errorf("settings file: %w", err)
 	}
 	f.path, f.sections = path, map[*kong.Node]map[string]*yaml.Node{}
-	decoder := yaml.NewDecoder(bytes.NewReader(text.Decode(raw)))
+	f.guessed = text.Guessed(raw)
+	// Text copied from a web page has no-break spaces, which YAML would take for letters.
+	raw = bytes.ReplaceAll(text.Decode(raw), []byte("\u00a0"), []byte(" "))
+	decoder := yaml.NewDecoder(bytes.NewReader(raw))
 	for {
 		var document yaml.Node
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
-			return fmt.Errorf("%s is not valid YAML: %s", path, strings.TrimPrefix(err.Error(), "yaml: "))
+			return fmt.Errorf("%s is not valid YAML: %s%s", path, strings.TrimPrefix(err.Error(), "yaml: "), syntaxHint(raw))
 		}
 		if err := f.readSection(document.Content[0], root); err != nil {
 			return err
 		}
 	}
+}
+
+func syntaxHint(content []byte) string {
+	for line := range bytes.Lines(content) {
+		switch line = bytes.TrimLeft(line, " "); {
+		case bytes.HasPrefix(line, []byte("\t")):
+			return "; indent with spaces, not tabs"
+		case bytes.HasPrefix(line, []byte("```")):
+			return "; remove the lines of ```"
+		}
+	}
+	return ""
 }
 
 func (f *file) readSection(section *yaml.Node, command *kong.Node) error {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"reflect"
 	"strings"
+	"unicode"
 
 	"github.com/alecthomas/kong"
 )
@@ -16,11 +17,12 @@ import (
 // FileFlag is the name of the flag that names the settings file.
 const FileFlag = "config"
 
-// Options returns what a parser needs to read settings. lookup gives the environment's variables.
-func Options(lookup func(name string) string) []kong.Option {
+// Options returns what a parser needs to read settings. lookup gives the environment's variables,
+// and warn is told of a value that may have been misread.
+func Options(lookup func(name string) string, warn func(string)) []kong.Option {
 	return []kong.Option{
 		kong.NamedMapper("yaml", kong.MapperFunc(decodeStructured)),
-		kong.Resolvers(&resolver{lookup: lookup}),
+		kong.Resolvers(&resolver{lookup: lookup, warn: warn}),
 	}
 }
 
@@ -35,6 +37,7 @@ func isSetting(flag *kong.Flag) bool {
 
 type resolver struct {
 	lookup func(string) string
+	warn   func(string)
 	file   *file
 	// err waits for Validate, because kong would blame it on whichever flag was being resolved.
 	err error
@@ -63,6 +66,9 @@ func (r *resolver) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (an
 		if value, r.err = flagText(node, flag); r.err != nil {
 			r.err = fmt.Errorf("%s: %w", origin, r.err)
 			return nil, nil
+		}
+		if r.file.guessed && strings.ContainsFunc(value, func(c rune) bool { return c > unicode.MaxASCII }) {
+			r.warn(origin + " was read as Windows-1252, since the file is not Unicode; save it as UTF-8 to be sure")
 		}
 	}
 	if err := check(flag, value); err != nil {

@@ -48,7 +48,7 @@ func parse(t *testing.T, file string, variables map[string]string, args ...strin
 			return path
 		}
 		return variables[name]
-	})...)
+	}, func(warning string) { t.Log(warning) })...)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -116,7 +116,8 @@ func TestMistakesAreNamedWithTheirPlace(t *testing.T) {
 		"out: here":                          "give --out on the command line",
 		"version: 2":                         "install a newer one",
 		"threads = 2":                        `expected lines of the form "name: value"`,
-		"serve:\n\tthreads: 2":               "s.yaml is not valid YAML: line 2",
+		"serve:\n\tthreads: 2":               "line 2: found character that cannot start any token; indent with spaces",
+		"threads:\u00a0many":                 `threads: expected a valid`,
 		"instruments: {cam: {gian: 2}}":      `instruments: cam: unknown setting "gian"; did you mean "gain"?`,
 		"instruments: {cam: {gain: plenty}}": "`plenty` is the wrong kind of value",
 	} {

@@ -14,10 +14,12 @@ import (
 )
 
 // Decode returns saved text as UTF-8 with LF line ends and no byte-order mark. It recognises UTF-8,
-// UTF-16 and UTF-32, with or without a mark, and takes anything else for Windows-1252.
+// UTF-16 and UTF-32, with or without a mark, and takes anything else for Windows-1252; see [Guessed].
 // Text that needs no change is returned as it is.
 func Decode(raw []byte) []byte {
-	if e := encodingOf(raw); e != nil {
+	if e := encodingOf(raw); e == charmap.Windows1252 {
+		raw = decodeLegacy(raw)
+	} else if e != nil {
 		// These decoders replace what they cannot read, so they do not fail.
 		if decoded, err := e.NewDecoder().Bytes(raw); err == nil {
 			raw = decoded
@@ -29,6 +31,33 @@ func Decode(raw []byte) []byte {
 		raw = bytes.ReplaceAll(raw, []byte("\r"), []byte("\n"))
 	}
 	return raw
+}
+
+// Guessed reports whether [Decode] has to guess the text's encoding, so that letters outside ASCII
+// may come out wrong.
+func Guessed(raw []byte) bool { return encodingOf(raw) == charmap.Windows1252 }
+
+// decodeLegacy keeps the UTF-8 of a file that is mostly that, and has only had a few bytes pasted in.
+func decodeLegacy(raw []byte) []byte {
+	var mixed, plain []byte
+	votes := 0
+	for rest := raw; len(rest) > 0; {
+		r, size := utf8.DecodeRune(rest)
+		if size > 1 {
+			votes++
+		} else if r == utf8.RuneError {
+			r = charmap.Windows1252.DecodeByte(rest[0])
+			votes--
+		}
+		mixed, rest = utf8.AppendRune(mixed, r), rest[size:]
+	}
+	if votes >= 0 {
+		return mixed
+	}
+	for _, b := range raw {
+		plain = utf8.AppendRune(plain, charmap.Windows1252.DecodeByte(b))
+	}
+	return plain
 }
 
 // encodingOf returns nil for UTF-8. With no mark it goes by the first character, which is ASCII in

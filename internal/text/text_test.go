@@ -38,6 +38,12 @@ func TestEveryWayOfSavingReadsTheSame(t *testing.T) {
 	}
 }
 
+func TestAStrayByteDoesNotSpoilUTF8(t *testing.T) {
+	if saved := []byte("Cañón 29\xb0"); string(Decode(saved)) != "Cañón 29°" || !Guessed(saved) || Guessed(Decode(saved)) {
+		t.Errorf("got %q", Decode(saved))
+	}
+}
+
 func TestAnglesAsPeopleWriteThem(t *testing.T) {
 	check := func(parse func(string) (float64, error), want float64, forms ...string) {
 		t.Helper()
