@@ -201,6 +201,28 @@ func (m *matcher) confirm(h hypothesis) *sky.Registration {
 	return reg
 }
 
+// fromBrightestTwo corrects the pointing of a WCS whose rotation and scale put the two brightest
+// sources of one frame exactly on those of the other. It returns nil unless stars are so few that
+// nothing more could be asked.
+func (m *matcher) fromBrightestTwo(headers *sky.Registration) *sky.Registration {
+	if len(m.science) < 2 || len(m.reference) < 2 {
+		return nil
+	}
+	ours, theirs := m.science, m.reference
+	p, q := place(headers, position(&ours[0])), position(&theirs[0])
+	h := hypothesis{base: headers, turn: 1, shift: q - p, anchor: q}
+	slack := m.slack(scaleOf(headers))
+	arm := position(&theirs[1]) - q
+	contrast := ours[0].Flux / ours[1].Flux / (theirs[0].Flux / theirs[1].Flux)
+	if cmplx.Abs(place(headers, position(&ours[1]))-p-arm) > 3*slack || cmplx.Abs(arm) < 20*slack || contrast > 3 || contrast < 1.0/3 {
+		return nil
+	}
+	if science, reference := m.clearStars(h.registration()); min(science, reference) >= enoughStars {
+		return nil
+	}
+	return m.refine(h)
+}
+
 // fromFewStars returns the shift of a guess that one or two stars suggest, or nil.
 func (m *matcher) fromFewStars(guess *sky.Registration, trusted bool) *sky.Registration {
 	const bright = 3

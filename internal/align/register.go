@@ -77,6 +77,12 @@ func (m *matcher) search(headers *sky.Registration, trusted bool) *sky.Registrat
 // makeDo registers frames whose stars prove nothing, unless they have so many that they should.
 func (m *matcher) makeDo(headers *sky.Registration, trusted bool) (*sky.Registration, error) {
 	guess, near := headers, m.within(nil)
+	if headers != nil && !trusted {
+		if reg := near.fromBrightestTwo(headers); reg != nil {
+			warn(reg, "the alignment rests on only %d of the sources", reg.Matches)
+			return reg, nil
+		}
+	}
 	if trusted {
 		near = m.within(headers)
 	} else {
