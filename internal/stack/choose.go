@@ -78,11 +78,15 @@ func choose(candidates []*candidate, most int) []*candidate {
 	candidates = commonestFilter(candidates)
 	slices.SortStableFunc(candidates, func(a, b *candidate) int { return cmp.Compare(a.FWHM, b.FWHM) })
 	candidates = sameField(candidates)
-	chosen := sharpAndDeep(candidates, most)
+	chosen := sharpAndDeep(slices.Clone(candidates), most)
 	// Every frame was related to a stand-in, which need not be among the chosen.
 	anchor := slices.MinFunc(chosen, func(a, b *candidate) int { return cmp.Compare(unfitness(a, chosen), unfitness(b, chosen)) })
 	others := slices.DeleteFunc(chosen, func(c *candidate) bool { return c == anchor })
 	chosen = append([]*candidate{anchor}, others...)
+	unit := anchor.Scale
+	for _, c := range candidates {
+		c.Scale /= unit
+	}
 	relate(anchor, chosen)
 	chosen = skip(chosen, func(c *candidate) error { return c.problem })
 	var total float64

@@ -19,9 +19,9 @@ func (f *frame) checkGain(model *psfModel) {
 	}
 	measured, spread := f.measureGain(model)
 	// Whatever the PSF misses passes for noise, so a low measurement is the less trustworthy, and
-	// not at all where stars have detail as fine as the pixels.
+	// not at all where stars have detail as fine as the pixels, or resampling has smoothed the noise.
 	tooLow := stated*1.6*spread*spread < measured
-	tooHigh := stated > measured*3*spread*spread && f.found.FWHM > wellSampled && len(model.stars) >= 5
+	tooHigh := stated > measured*3*spread*spread && f.found.FWHM > wellSampled && f.found.Correlation == 1 && len(model.stars) >= 5
 	switch level, noise := typical(f.found.Background), typical(f.found.Noise); {
 	case stated > 0 && (measured == 0 || !tooLow && !tooHigh):
 		f.found.Gain = stated

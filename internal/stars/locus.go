@@ -53,6 +53,7 @@ func stellarLocus(sources []source) []*source {
 func typicalStar(sources []*source, figures []figure) int {
 	const (
 		bandwidth = 0.08
+		usual     = 2.5 // a FWHM in pixels
 		suspect   = 1.8 // the FWHM below which a cluster may be of cosmic rays
 	)
 	votes, own := make([]float64, len(sources)), make([]float64, len(sources))
@@ -67,7 +68,9 @@ func typicalStar(sources []*source, figures []figure) int {
 	fwhm := func(i int) float64 { return fwhmPerSigma * math.Exp(figures[i][0]) }
 	scores := make([]float64, len(votes))
 	for i := range scores {
-		scores[i] = votes[i] * min(math.Pow(fwhm(i)/suspect, 3), math.Pow(fwhm(i)/suspect, -2)) / (1 + 4*math.Hypot(figures[i][1], figures[i][2]))
+		// With few sources to go by, the likelier star is round, and compact but not suspiciously so.
+		stretch := figures[i].distance(figure{figures[i][0]}) / (0.2 * 0.2)
+		scores[i] = votes[i] * min(math.Pow(fwhm(i)/usual, 3), usual/fwhm(i)) / (1 + min(stretch, 8))
 	}
 	// Galaxies can outnumber the stars, but nothing in the sky is smaller than a star.
 	best := floats.MaxIdx(scores)

@@ -47,6 +47,11 @@ func psfCases() map[string]func(*sim.Scene) {
 			*s = s.Uniform()
 			s.Stars, s.Galaxies, s.Faintest = 25, 600, 1e4
 		},
+		"four stars and many cosmic rays": func(s *sim.Scene) {
+			*s = s.Uniform()
+			s.Stars, s.Galaxies, s.Faintest, s.Brightest, s.Science.FWHM = 4, 3, 2e5, 1e6, 6
+			s.Science.Defects = sim.Defects{CosmicRays: 150}
+		},
 		"cosmic rays": func(s *sim.Scene) { s.Science.Defects = sim.Defects{CosmicRays: 1500, HotPixels: 1500} },
 	}
 }

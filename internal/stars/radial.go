@@ -13,7 +13,7 @@ const (
 	coreRadius   = 2.6  // within which a star's height is fitted
 	radialSteps  = 16   // table entries in a unit of radius
 	radialLength = 24 * radialSteps
-	components   = 9
+	components   = 11
 	rings        = 15
 )
 
@@ -30,6 +30,7 @@ func radialBasis(radius float64) (values [components]float64) {
 	}
 	near, far := 1+squared/4, 1+squared/9
 	values[7], values[8] = 1/(near*near*math.Sqrt(near)), 1/(far*far)
+	values[9], values[10] = -values[0], -values[1] // for the flat top of a trailed or defocused star
 	return values
 }
 
