@@ -58,10 +58,10 @@ func publishPlanted(t *testing.T, kafka string, formats ...Format) published {
 	name, pair := "test-"+rand.Text(), plantedPair()
 	p := newProcessor(t, openStore(t), Options{Formats: formats, Topics: Topics{Avro: name, ZTF: name, Rubin: name + "-rubin"}})
 	addReference(t, p.store, pair.Reference.Exposure)
-	pair.Science.Exposure.ID = "earlier" // so that the alerts have a history
+	pair.Science.ID = "earlier" // so that the alerts have a history
 	pair.Science.Start = pair.Science.Start.Add(-time.Second)
 	observe(t, p, pair.Science.Exposure)
-	pair.Science.Exposure.ID, pair.Science.Start = "later", pair.Science.Start.Add(time.Second)
+	pair.Science.ID, pair.Science.Start = "later", pair.Science.Start.Add(time.Second)
 	got := observe(t, p, pair.Science.Exposure)
 
 	client, err := broker.Connect(broker.Config{Brokers: []string{kafka}})

@@ -64,7 +64,8 @@ func (l *Ledger) Add(o *Object, point Point, at Position) {
 	}
 	o.seen = l.now.Unix()
 	// Past a signal-to-noise of 30, the registration's error outweighs the centroid's.
-	weight := min(math.Pow(point.Flux/point.FluxErr, 2), 900)
+	snr := point.Flux / point.FluxErr
+	weight := min(snr*snr, 30*30)
 	if o.Watch == "" && weight > 0 {
 		o.weight += weight
 		o.Position = o.Position.toward(at, weight/o.weight)

@@ -132,9 +132,9 @@ func (r *redisStorage) shelves(ctx context.Context, prefix string) ([]string, er
 	pattern := strings.NewReplacer(`\`, `\\`, "*", `\*`, "?", `\?`, "[", `\[`).Replace(r.prefix+prefix) + "*"
 	scan := func(ctx context.Context, node *redis.Client) error {
 		keys := node.Scan(ctx, 0, pattern, 1000).Iterator()
-		for keys.Next(ctx) {
+		for key := range keys.Vals(ctx) {
 			mu.Lock()
-			found = append(found, strings.TrimPrefix(keys.Val(), r.prefix))
+			found = append(found, strings.TrimPrefix(key, r.prefix))
 			mu.Unlock()
 		}
 		return keys.Err()
