@@ -5,6 +5,7 @@ import (
 
 	"github.com/diastream/diastream/internal/backend"
 	"github.com/diastream/diastream/internal/parallel"
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/internal/stars"
 	"github.com/diastream/diastream/sky"
 )
@@ -154,6 +155,9 @@ func (r *resampler) carryVariance(w *backend.Warp) *sky.Image {
 		for y := b.y0; y < b.y1; y++ {
 			p, step := b.row(y)
 			row := out.Row(y)[b.x0:b.x1]
+			if !clamp && slide(row, src, p, step, factor) {
+				continue
+			}
 			for i := range row {
 				u, v := real(p), imag(p)
 				if clamp {
@@ -169,4 +173,21 @@ func (r *resampler) carryVariance(w *backend.Warp) *sky.Image {
 		}
 	})
 	return out
+}
+
+// slide interpolates a row with one set of weights, if it runs so nearly along the rows of src
+// that no pixel is a fifth of one out of place. It reports whether it did.
+func slide(row []float32, src *sky.Image, start, step complex128, factor float32) bool {
+	const tolerance = 0.2
+	drift := (step - 1) * complex(float64(len(row))/2, 0)
+	start += drift
+	x, y := int(real(start)), int(imag(start))
+	if norm(drift) > tolerance*tolerance || real(start) < 0 || imag(start) < 0 || !src.Contains(x+len(row), y+1) {
+		return false
+	}
+	across, up := float32(real(start)-float64(x)), float32(imag(start)-float64(y))
+	low, high := factor*(1-up), factor*up
+	simd.Combine(row, src.Pix[y*src.Width+x:], []int{0, 1, src.Width, src.Width + 1},
+		[]float32{low * (1 - across), low * across, high * (1 - across), high * across})
+	return true
 }

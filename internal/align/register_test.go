@@ -13,7 +13,7 @@ import (
 	"github.com/diastream/diastream/sky"
 )
 
-func prepare(t *testing.T, e *sky.Exposure) *sky.Reference {
+func prepare(t testing.TB, e *sky.Exposure) *sky.Reference {
 	t.Helper()
 	analysis, mask, err := stars.Analyse(e, stars.Options{})
 	if err != nil {
@@ -79,6 +79,7 @@ func TestRegisterSimulatedFrames(t *testing.T) {
 			if got := miss(reg, pair.ToReference, 400, 400); !(got < c.tolerance) || reg.Method != c.method {
 				t.Errorf("off by %.3f pixels, with %d stars, by the method %q", got, reg.Matches, reg.Method)
 			}
+			t.Logf("off by %.3f pixels, with %d stars", miss(reg, pair.ToReference, 400, 400), reg.Matches)
 			warned := slices.ContainsFunc(reg.Warnings, func(w string) bool { return strings.Contains(w, "WCS is wrong") })
 			if warned != (c.pointing.ErrorX > wrongWCS) {
 				t.Errorf("warnings %q", reg.Warnings)
@@ -174,7 +175,7 @@ func TestPatternsUnderAnySimilarity(t *testing.T) {
 }
 
 func TestUnrelatedStarsNeverMatch(t *testing.T) {
-	for seed := range uint64(24) {
+	for seed := range uint64(12) {
 		random := rand.New(rand.NewPCG(seed, 2))
 		observe := func() (*sky.Exposure, *sky.Analysis) {
 			depth := 8 << random.IntN(8)

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/diastream/diastream/internal/backend/cpu"
+	"github.com/diastream/diastream/internal/sim"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -95,6 +96,22 @@ func TestNoiseIsAsDescribed(t *testing.T) {
 	}
 }
 
+func TestVarianceFollowsItsPixels(t *testing.T) {
+	ref := reference(func(_, _ float64) float64 { return 0 })
+	ref.Variance = reference(func(x, y float64) float64 { return 1000 + x + 2*y }).Image
+	for _, degrees := range []float64{0, 0.4, 30} {
+		reg := similarity(refSide, 1, degrees, 125.3+110.6i)
+		a := resample(t, ref, reg)
+		noise := a.Noise.At(120, 120)
+		for i, value := range a.Variance.Pix {
+			p := place(reg, complex(float64(i%refSide), float64(i/refSide)))
+			if got := float64(value) / (noise * noise); !(got >= 1000-0.1) || a.Mask.Bits[i] == 0 && math.Abs(got-1000-real(p)-2*imag(p)) > 0.5 {
+				t.Fatalf("turned by %g°, the variance from %v is %g", degrees, p, got)
+			}
+		}
+	}
+}
+
 func TestMasksAreCarried(t *testing.T) {
 	ref := reference(func(_, _ float64) float64 { return 5 })
 	ref.Mask.Row(64)[95], ref.Mask.Row(150)[160] = sky.MaskBad, sky.MaskSaturated
@@ -133,4 +150,30 @@ func TestWholePixelShiftsAreCopies(t *testing.T) {
 			t.Fatal("the reference's own image was released")
 		}
 	}
+}
+
+func BenchmarkAlign(b *testing.B) {
+	pair, pool, dev := sim.Quadrant(1).Pair(), &sky.Pool{}, cpu.New(1)
+	science, ref := pair.Science.Exposure, prepare(b, pair.Reference.Exposure)
+	analysis := prepare(b, science).Analysis
+	reg, err := Register(science, analysis, ref)
+	if err != nil {
+		b.Fatal(err)
+	}
+	b.Run("register", func(b *testing.B) {
+		for b.Loop() {
+			if _, err := Register(science, analysis, ref); err != nil {
+				b.Fatal(err)
+			}
+		}
+	})
+	b.Run("resample", func(b *testing.B) {
+		for b.Loop() {
+			a, err := Resample(dev, ref, reg, reg.Width, reg.Height, pool, 1)
+			if err != nil {
+				b.Fatal(err)
+			}
+			a.Release(pool)
+		}
+	})
 }

@@ -79,7 +79,10 @@ func (f *frame) measureGain(model *psfModel) (gain, spread float64) {
 // sortNoiseByLight takes the PSF out of its stars, and collects the noise that is left where
 // the light is theirs.
 func (f *frame) sortNoiseByLight(model *psfModel) (all [octaves]octave) {
-	const budget = 30_000 // pixels
+	budget := 30_000 // pixels
+	if f.Gain > 0 {
+		budget /= 2 // a check needs less than an estimate
+	}
 	t := f.newFitter(f.Image, min(int(2*f.found.FWHM)+3, f.found.PSF.Reach))
 	side := 2*t.radius + 1
 	inner := side*side - 2*side - 2

@@ -62,7 +62,7 @@ type patch struct {
 
 // samplePatches returns clean patches from all over the frame, darkest first.
 func (f *frame) samplePatches() []*patch {
-	const across = 20
+	const across = 17
 	columns, rows := min(f.Image.Width/patchSide, across), min(f.Image.Height/patchSide, across)
 	var patches []*patch
 	for i := range columns * rows {

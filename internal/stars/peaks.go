@@ -49,7 +49,7 @@ func (f *frame) newPeakSearch(sigma, significance float64) peakSearch {
 	return peakSearch{f, taps, significance * noise}
 }
 
-// rows returns the peaks with y0 ≤ y < y1, in reading order.
+// rows returns the peaks with y0 ≤ y < y1, in reading order. Some may be on bad pixels.
 func (s peakSearch) rows(y0, y1 int) []peak {
 	img, half := s.Image, len(s.taps)/2
 	y0, y1 = max(y0, half+1), min(y1, img.Height-half-1)
@@ -83,11 +83,9 @@ func (s peakSearch) rows(y0, y1 int) []peak {
 		for c, word := range words {
 			for ; word != 0; word &= word - 1 {
 				i := c*simd.ScanChunk + bits.TrailingZeros64(word) + 1
-				if s.usable(i+half, y) {
-					// The neighbours' share keeps hot pixels from crowding out the stars.
-					height := (row[i]+row[i-1]+row[i+1]+above[i]+below[i])/5 - float32(s.found.Background.At(float64(i+half), float64(y)))
-					peaks = append(peaks, peak{int32(i + half), int32(y), vertex(row[i-1], row[i], row[i+1]), vertex(above[i], row[i], below[i]), height})
-				}
+				// The neighbours' share keeps hot pixels from crowding out the stars.
+				height := (row[i]+row[i-1]+row[i+1]+above[i]+below[i])/5 - float32(s.found.Background.At(float64(i+half), float64(y)))
+				peaks = append(peaks, peak{int32(i + half), int32(y), vertex(row[i-1], row[i], row[i+1]), vertex(above[i], row[i], below[i]), height})
 			}
 		}
 	}
@@ -120,7 +118,9 @@ func (s peakSearch) brightest(total int) []peak {
 		tiles := make([][]peak, columns)
 		for _, p := range s.rows(row*s.Image.Height/rows, (row+1)*s.Image.Height/rows) {
 			tile := &tiles[int(p.x)*columns/s.Image.Width]
-			*tile = keepHighest(*tile, p, keep)
+			if (len(*tile) < keep || p.height > (*tile)[keep-1].height) && finite(p.height) && s.usable(int(p.x), int(p.y)) {
+				*tile = keepHighest(*tile, p, keep)
+			}
 		}
 		found[row] = slices.Concat(tiles...)
 	})
@@ -133,9 +133,6 @@ func (s peakSearch) brightest(total int) []peak {
 // top of one wide or saturated star it keeps few.
 func keepHighest(list []peak, p peak, limit int) []peak {
 	const apart = 4 // pixels
-	if len(list) == limit && p.height <= list[limit-1].height {
-		return list
-	}
 	for i, q := range list {
 		if dx, dy := q.x-p.x, q.y-p.y; max(dx, -dx, dy, -dy) <= apart {
 			if q.height >= p.height {

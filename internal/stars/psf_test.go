@@ -1,9 +1,12 @@
 package stars
 
 import (
+	"flag"
 	"math"
+	"slices"
 	"testing"
 
+	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/internal/sim"
 	"github.com/diastream/diastream/sky"
 )
@@ -56,17 +59,26 @@ func psfCases() map[string]func(*sim.Scene) {
 	}
 }
 
+var fields = flag.Int("fields", 1, "how many fields of each kind TestPSFGivesTotalFlux measures")
+
 func TestPSFGivesTotalFlux(t *testing.T) {
 	for name, change := range psfCases() {
 		t.Run(name, func(t *testing.T) {
-			scene := field(640, 11)
-			change(&scene)
-			frame := scene.Pair().Science
-			found, _ := analyse(t, frame.Exposure, true)
-			mean, worst := fluxBias(found.PSF, frame)
-			near(t, "the mean flux error", mean, 0, 0.01)
-			near(t, "the worst flux error", worst, 0, 0.025)
-			near(t, "the FWHM over the true one", found.FWHM/frame.PSF().FWHM(320, 320), 1, 0.04)
+			var means, worsts, widths []float64
+			for seed := range uint64(*fields) {
+				scene := field(640, 11+seed)
+				change(&scene)
+				frame := scene.Pair().Science
+				found, _ := analyse(t, frame.Exposure, true)
+				mean, worst := fluxBias(found.PSF, frame)
+				means, worsts = append(means, math.Abs(mean)), append(worsts, worst)
+				widths = append(widths, found.FWHM/frame.PSF().FWHM(320, 320))
+			}
+			t.Logf("flux error: typical field %.1f%%, worst field %.1f%%, worst position %.1f%%",
+				100*robust.Median(means), 100*slices.Max(means), 100*slices.Max(worsts))
+			near(t, "the flux error over a field", robust.Median(means), 0, 0.01)
+			near(t, "the flux error at a field's worst position", robust.Median(worsts), 0, 0.025)
+			near(t, "the FWHM over the true one", robust.Median(widths), 1, 0.04)
 		})
 	}
 }

@@ -182,8 +182,12 @@ func (s *psfStar) measureRings(profile *radialProfile, within, patch float64) {
 func fitRadialProfile(stars []*psfStar, patch float64) *radialProfile {
 	profile := tabulateProfile(typicalProfile)
 	var mixture []float64
+	used := components
+	if stars[0].shape.size() < 1.4 { // too few pixels see the top to tell that it is flat
+		used -= 2
+	}
 	for round, within := range [...]float64{outerRadius, 7, 3, 4, 3} {
-		normal := robust.NewNormal(components)
+		normal := robust.NewNormal(used)
 		for _, edge := range ringEdges() {
 			basis, expected := radialBasis(edge), typicalProfile(edge)
 			normal.Add(basis[:], expected, 1/(4*expected*expected+1e-8))
@@ -193,7 +197,7 @@ func fitRadialProfile(stars []*psfStar, patch float64) *radialProfile {
 			s.measureRings(profile, within, patch)
 			s.addRings(normal, mixture, round > 1)
 		}
-		mixture = normal.SolveNonNegative()
+		mixture = append(normal.SolveNonNegative(), 0, 0)[:components]
 		profile = tabulateProfile(func(radius float64) float64 {
 			basis := radialBasis(radius)
 			return floats.Dot(basis[:], mixture)

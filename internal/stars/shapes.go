@@ -11,7 +11,7 @@ import (
 )
 
 // shapeStars is the most stars that a shapeField is fitted to.
-const shapeStars = 400
+const shapeStars = 300
 
 // shapeField is the shape of stars as a polynomial across the frame.
 type shapeField struct {

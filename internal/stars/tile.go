@@ -61,7 +61,7 @@ const brightPeak = 40
 func (t *tile) list(stars []sky.Star, peaks []peak) []sky.Star {
 	bright := float32(brightPeak * t.scatter.At(t.stamps.x, t.stamps.y))
 	for _, p := range peaks {
-		if x, y := int(p.x), int(p.y); x >= t.own.x0-t.margin && x < t.own.x1+t.margin && !t.nearSaturation(x, y, 1) {
+		if x, y := int(p.x), int(p.y); x >= t.own.x0-t.margin && x < t.own.x1+t.margin && t.usable(x, y) && !t.nearSaturation(x, y, 1) {
 			star := sky.Star{X: float64(p.x) + float64(p.dx), Y: float64(p.y) + float64(p.dy)}
 			t.entries = append(t.entries, tileEntry{peak: p, star: star, bright: p.height > bright})
 		}
