@@ -11,8 +11,6 @@ import (
 	"fmt"
 	"io"
 	"math"
-
-	"github.com/klauspost/compress/gzip"
 )
 
 // Why a file is refused. Errors wrap these and add the figures.
@@ -42,15 +40,22 @@ type File struct {
 	Damage error
 }
 
+// source is a file's bytes.
+type source interface {
+	io.ReaderAt
+	Size() int64
+}
+
 // Open reads every header of a file, which may be gzipped.
 func Open(r io.ReaderAt, size int64, limits Limits) (*File, error) {
 	limits = Limits{cmp.Or(limits.MaxPixels, 1<<28), cmp.Or(limits.MaxBytes, 2<<30)}
-	f, content := new(File), io.NewSectionReader(r, 0, size)
+	var content source = io.NewSectionReader(r, 0, size)
+	var packed *unpacking
 	start, err := peek(content, 0)
 	if err == nil && bytes.HasPrefix(start, []byte{0x1f, 0x8b}) {
-		if content, err = gunzip(content, limits.MaxBytes); err == nil {
-			start, err = peek(content, 0)
-		}
+		packed = newUnpacking(io.NewSectionReader(r, 0, size), limits.MaxBytes)
+		content = packed
+		start, err = peek(content, 0)
 	}
 	if err != nil {
 		return nil, err
@@ -58,27 +63,39 @@ func Open(r io.ReaderAt, size int64, limits Limits) (*File, error) {
 	if !bytes.HasPrefix(start, []byte("SIMPLE")) {
 		return nil, notFITS(start)
 	}
+	f := new(File)
+	if err := cmp.Or(f.readHDUs(content, packed, limits), packed.failure()); err != nil {
+		return nil, err
+	}
+	return f, nil
+}
+
+func (f *File) readHDUs(content source, packed *unpacking, limits Limits) error {
 	for offset, cards := int64(0), 0; ; {
+		var next []byte
 		hdu, err := readHDU(content, offset, len(f.HDUs), limits)
 		if err == nil {
+			if err := packed.admit(hdu); err != nil {
+				return err
+			}
 			f.HDUs, cards = append(f.HDUs, hdu), cards+len(hdu.Header)
 			offset = hdu.offset + hdu.size + padding(hdu.size)
-			start, err = peek(content, offset)
+			next, err = peek(content, offset)
 		}
 		switch {
 		case err != nil && len(f.HDUs) == 0:
-			return nil, err
+			return err
 		case err != nil:
 			f.Damage = err
 		case hdu.offset+hdu.size > content.Size() && hdu.size > 0:
 			f.Damage = fmt.Errorf("%w: it has %d bytes, and HDU %d needs %d", ErrTruncated, content.Size(), hdu.Index, hdu.offset+hdu.size)
-		case len(start) == 0 || !bytes.HasPrefix([]byte("XTENSION"), start): // the end, or padding
+		case len(next) == 0 || !bytes.HasPrefix([]byte("XTENSION"), next): // the end, or padding
 		case len(f.HDUs) >= maxHDUs || cards > maxCards:
 			f.Damage = fmt.Errorf("%w of %d HDUs and %d cards", ErrTooLarge, maxHDUs, maxCards)
 		default:
 			continue
 		}
-		return f, nil
+		return nil
 	}
 }
 
@@ -120,46 +137,6 @@ func readFull(r io.ReaderAt, dst []byte, offset int64) error {
 		return fmt.Errorf("%w: it ends at byte %d", ErrTruncated, offset+int64(n))
 	}
 	return err
-}
-
-// gunzip unpacks a file into memory, a piece at a time so that nothing is copied twice.
-func gunzip(packed *io.SectionReader, limit int64) (*io.SectionReader, error) {
-	stream, err := gzip.NewReader(packed)
-	var content pieces
-	var size int64
-	for err == nil {
-		piece := make([]byte, chunkSize)
-		n := 0
-		for n < len(piece) && err == nil {
-			var more int
-			more, err = stream.Read(piece[n:])
-			n += more
-		}
-		if size == 0 && n > 0 && !bytes.HasPrefix(piece, []byte("SIMPLE")) {
-			return nil, notFITS(piece[:min(n, 8)])
-		}
-		if content, size = append(content, piece), size+int64(n); size > limit {
-			return nil, fmt.Errorf("%w of %d bytes once unpacked", ErrTooLarge, limit)
-		}
-	}
-	switch {
-	case errors.Is(err, io.EOF), errors.Is(err, gzip.ErrHeader) && size > 0: // gzip ignores what follows a stream
-		return io.NewSectionReader(content, 0, size), nil
-	case errors.Is(err, io.ErrUnexpectedEOF):
-		return nil, fmt.Errorf("%w: its gzip stream breaks off after %d bytes", ErrTruncated, size)
-	}
-	return nil, fmt.Errorf("%w: %w", ErrCorrupt, err)
-}
-
-// pieces is a file held in slices of chunkSize. The section reader around it keeps reads in bounds.
-type pieces [][]byte
-
-func (p pieces) ReadAt(dst []byte, offset int64) (n int, err error) {
-	for n < len(dst) {
-		at := offset + int64(n)
-		n += copy(dst[n:], p[at/chunkSize][at%chunkSize:])
-	}
-	return n, nil
 }
 
 // product multiplies sizes that are not negative, and saturates far short of overflow.

@@ -140,6 +140,7 @@ func TestRefusalsAllocateNothingOfWhatIsClaimed(t *testing.T) {
 			fmt.Sprint("ZNAXIS1 = ", width), "ZNAXIS2 = 16000", fmt.Sprint("ZTILE2  = ", rows),
 		), []byte{0, 0, 0, 8, 0, 0, 0, 0}, make([]byte, 8))
 	}
+	whole := gzipped(append(primary(8, 1, 1), 7))
 	for name, c := range map[string]struct {
 		content []byte
 		want    error
@@ -152,14 +153,15 @@ func TestRefusalsAllocateNothingOfWhatIsClaimed(t *testing.T) {
 		"negative size":    {primary(8, -1, 1), ErrCorrupt},
 		"unknown BITPIX":   {primary(24, 1, 1), ErrCorrupt},
 		"half a gzip":      {gzipped(primary(8, 1, 1))[:40], ErrTruncated},
-		"a gzip bomb":      {gzipped(append(primary(8, 1, 1), make([]byte, 20<<20)...)), ErrTooLarge},
+		"a gzip bomb":      {gzipped(append(primary(8, 4000, 4000), make([]byte, 16e6)...)), ErrTooLarge},
+		"a wrong checksum": {slices.Concat(whole[:len(whole)-8], make([]byte, 8)), ErrCorrupt},
 		"too few tiles":    {tiled(16000, 1), ErrCorrupt},
 		"too small a tile": {tiled(16000, 16000), ErrCorrupt},
 		"enormous tiles":   {tiled(1<<30, 16000), ErrTooLarge},
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)
-		f, err := Open(bytes.NewReader(c.content), int64(len(c.content)), Limits{MaxBytes: 1 << 20})
+		f, err := Open(bytes.NewReader(c.content), int64(len(c.content)), Limits{MaxBytes: 10 << 20})
 		if err == nil {
 			_, err = f.HDUs[len(f.HDUs)-1].ReadImage(nil, 1)
 		}

@@ -18,12 +18,12 @@ type HDU struct {
 	// Compression is the tile compression's name, such as RICE_1, or "".
 	Compression string
 
-	file         *io.SectionReader
+	file         source
 	offset, size int64 // of the data
 	limits       Limits
 }
 
-func readHDU(file *io.SectionReader, offset int64, index int, limits Limits) (*HDU, error) {
+func readHDU(file source, offset int64, index int, limits Limits) (*HDU, error) {
 	h := &HDU{Index: index, file: file, limits: limits}
 	err := h.readHeader(offset)
 	if err == nil {

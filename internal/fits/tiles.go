@@ -60,6 +60,9 @@ func (t *tiling) checkTiles() error {
 		}
 		size += s.size
 	}
+	if size > t.heapEnd-t.heapStart+product(16, product(t.Axes...)) {
+		return fmt.Errorf("%w: its tiles overlap", ErrCorrupt)
+	}
 	if t.Compression != "HCOMPRESS_1" && t.Compression != "PLIO_1" && size < product(t.Axes...)/densest {
 		return fmt.Errorf("%w: %d bytes of %s cannot hold %s pixels", ErrCorrupt, size, t.Compression, t.Shape())
 	}
