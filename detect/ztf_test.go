@@ -23,7 +23,9 @@ type record = map[string]any
 // ztfAlert is one of ZTF's packets.
 type ztfAlert record
 
-func (a ztfAlert) number(name string) float64 { return float64(a["candidate"].(record)[name].(float32)) }
+func (a ztfAlert) number(name string) float64 {
+	return float64(a["candidate"].(record)[name].(float32))
+}
 
 func readZTF(t *testing.T) (alerts []ztfAlert) {
 	data := os.Getenv("DIASTREAM_TESTDATA")

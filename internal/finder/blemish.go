@@ -1,6 +1,7 @@
 package finder
 
 import (
+	"image"
 	"math"
 
 	"github.com/diastream/diastream/internal/robust"
@@ -22,6 +23,8 @@ type blemishes struct {
 // leaveOutBlemishes marks the blemishes about a peak.
 func (s *stamp) leaveOutBlemishes(p point) (b blemishes) {
 	r := s.result
+	rows, columns := s.leaveOutLines(1, 0), s.leaveOutLines(0, 1)
+	b.found = rows || columns
 	leaveOut := func(at point, height, spread float64, why Flags) {
 		// The charge spills into the next pixel, and any filter spreads it further.
 		height /= 1 + 2*math.Pi*spread*spread
@@ -33,7 +36,7 @@ func (s *stamp) leaveOutBlemishes(p point) (b blemishes) {
 	perSigma := r.Analysis.Noise.At(p.x, p.y) / s.unit
 	s.science.scan(s.cx, s.cy, s.radius+1, func(h hit) {
 		at := point{x: float64(h.x), y: float64(h.y)}
-		if !s.usable(h.x, h.y) || r.Difference.At(h.x, h.y) <= 0 {
+		if !s.usable(h.x, h.y) || r.Difference.At(h.x, h.y) <= 0 || s.damage[s.nearestIndex(h.x, h.y)] == BadColumn {
 			return
 		}
 		if at.distance(p) < s.fwhm {
@@ -63,16 +66,17 @@ func (s *stamp) leaveOutBlemishes(p point) (b blemishes) {
 			leaveOut(at, h.height*perSigma, spread, ReferenceCosmicRay)
 		}
 	})
-
-	b.found = s.leaveOutLines(1, 0) || b.found
-	b.found = s.leaveOutLines(0, 1) || b.found
 	return b
 }
 
 // outweighsHost reports whether the difference at a pixel is a fair share of the light there.
 func (s *stamp) outweighsHost(x, y int) bool {
-	i := min(max(y-s.cy+s.radius, 0), s.side-1)*s.side + min(max(x-s.cx+s.radius, 0), s.side-1)
-	return math.Abs(float64(s.result.Difference.At(x, y)))/s.unit > 0.25*float64(s.host[i])
+	return math.Abs(float64(s.result.Difference.At(x, y)))/s.unit > 0.25*float64(s.host[s.nearestIndex(x, y)])
+}
+
+// nearestIndex returns the stamp's pixel that is nearest a pixel of the frame.
+func (s *stamp) nearestIndex(x, y int) int {
+	return min(max(y-s.cy+s.radius, 0), s.side-1)*s.side + min(max(x-s.cx+s.radius, 0), s.side-1)
 }
 
 // leaveOut drops a pixel from the fit, and reports whether it was in it.
@@ -98,7 +102,7 @@ func (s *stamp) leaveOutLines(dx, dy int) (found bool) {
 	means, sorted := s.values[:s.side], s.values[s.side:]
 	firstLine, lines, lineStride := s.cx*dy+s.cy*dx-s.radius, s.width*dy+s.height*dx, dy+s.width*dx
 	centre, extent, stride := s.cx*dx+s.cy*dy, s.width*dx+s.height*dy, dx+s.width*dy
-	gap := ceil(1.5 * s.fwhm)
+	gap, lowest, highest := ceil(1.5*s.fwhm), s.side, -1
 	for _, start := range [...]int{centre - gap - length + 1, centre + gap} {
 		clear(means)
 		for line := max(-firstLine, 0); line < min(s.side, lines-firstLine); line++ {
@@ -117,10 +121,16 @@ func (s *stamp) leaveOutLines(dx, dy int) (found bool) {
 			if square(mean-typical) < square(significance*noise) || square(mean) < square(significance*noise) {
 				continue
 			}
+			lowest, highest = min(lowest, line), max(highest, line)
 			for along := range s.side {
 				found = s.leaveOut((along*dy+line*dx)*s.side+along*dx+line*dy, BadColumn) || found
 			}
 		}
+	}
+	// A line narrower than the PSF is the detector's, and no sign of a trail.
+	if found && float64(highest-lowest) <= 4*s.filter.spread() {
+		from, to := firstLine+lowest-1, firstLine+highest+1
+		s.explained = append(s.explained, image.Rect(from*dy, from*dx, to*dy+s.width*dx, to*dx+s.height*dy))
 	}
 	return found
 }

@@ -11,6 +11,9 @@ const (
 	psfPositionError = 0.002 // in FWHM
 )
 
+// doubtfulError is the share by which the model may be wrong beside edges, holes and saturation.
+const doubtfulError = 0.05
+
 // uncertainty is what is known of the first source of a fit, in the stamp's units.
 type uncertainty struct {
 	covariance  [3][3]float64 // of flux, x and y, from every cause
@@ -55,6 +58,7 @@ func (s *stamp) uncertainty() (u uncertainty) {
 		for m, mode := range s.modes {
 			addShared(&u.covariance, weights, mode, s.floors[m])
 		}
+		addShared(&u.covariance, weights, s.doubtful, doubtfulError)
 	}
 	u.covariance[0][0] += square(psfFluxError * p.flux)
 	for a := 1; a < each; a++ {

@@ -156,13 +156,12 @@ func (s *stamp) starResidual(p point) starResidual {
 // excessScatter returns the most probable scatter that, added to their noise, makes the stars'
 // amplitudes of one mode as large as they are. The noise is what was fitted, times penalty.
 //
-// A few stars really vary, so the worst is left out and the rest may have Student's heavy tails.
+// Some stars really vary, so the worst is left out, and each of the rest may be a variable.
 // With no stars to go by, the answer is the prior's.
 func excessScatter(stars []modeFit, mode int, penalty float64) (best float64) {
 	const (
 		usual, logWidth = 0.008, 2.0 // of the log-normal prior
 		least, most     = 5e-4, 0.5
-		freedom         = 4.0
 		sigmaPerScale   = 1.14 // the half-width of the central 68% of Student's distribution
 	)
 	amplitudes, variances := make([]float64, len(stars)), make([]float64, len(stars))
@@ -177,8 +176,8 @@ func excessScatter(stars []modeFit, mode int, penalty float64) (best float64) {
 	for scale := least; scale < most; scale *= 1.25 {
 		cost := square(math.Log(scale/usual) / logWidth)
 		for i, amplitude := range amplitudes {
-			if variance := variances[i] + scale*scale; i != worst {
-				cost += math.Log(variance) + (freedom+1)*math.Log(1+amplitude/(freedom*variance))
+			if i != worst {
+				cost -= 2 * math.Log(amplitudeDensity(amplitude, variances[i]+scale*scale))
 			}
 		}
 		if cost < lowest {
@@ -186,4 +185,13 @@ func excessScatter(stars []modeFit, mode int, penalty float64) (best float64) {
 		}
 	}
 	return best
+}
+
+// amplitudeDensity is the likelihood of an amplitude, given squared: Student's with 4 degrees of
+// freedom for a constant star, mixed with a wide Cauchy's for a variable.
+func amplitudeDensity(squared, variance float64) float64 {
+	const variables, width = 0.15, 0.2
+	tail := 1 + squared/(4*variance)
+	constant := 0.375 / (tail * tail * math.Sqrt(tail*variance))
+	return (1-variables)*constant + variables*width/(math.Pi*(width*width+squared))
 }

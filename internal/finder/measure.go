@@ -85,7 +85,7 @@ func (f *Frame) distinct(sources []Source) []Source {
 // stamp needs to hold them.
 func (s *stamp) gather(p point, peaks []point, e *evidence) (reach float64) {
 	fwhm := s.fwhmAt(p.x, p.y)
-	s.near = within(s.near[:0], peaks, p, 6*fwhm)
+	s.near, s.peakSNR = within(s.near[:0], peaks, p, 11*fwhm), p.snr
 	slices.SortStableFunc(s.near, strongestFirst)
 	s.together = append(s.together[:0], p)
 	for _, o := range s.near {
@@ -94,7 +94,7 @@ func (s *stamp) gather(p point, peaks []point, e *evidence) (reach float64) {
 			continue
 		}
 		// The noise on the wings of a far brighter source is no sign of trouble.
-		if math.Abs(o.snr) > 0.15*math.Abs(p.snr) {
+		if distance < 6 && math.Abs(o.snr) > 0.15*math.Abs(p.snr) {
 			e.clutter++
 		}
 		switch {

@@ -7,7 +7,6 @@ import (
 	"slices"
 
 	"github.com/diastream/diastream/internal/parallel"
-	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
@@ -19,16 +18,6 @@ const (
 	// peakMargin is the share of the threshold that a peak must reach: the fit may find more.
 	peakMargin = 0.88
 )
-
-// tiles holds, for each tile, the matched filter's scatter over that which the frame's noise predicts.
-type tiles struct {
-	columns, rows int
-	excess        []float64
-}
-
-func (t *tiles) excessAt(x, y int) float64 {
-	return t.excess[min(max(y/tileStep, 0), t.rows-1)*t.columns+min(max(x/tileStep, 0), t.columns-1)]
-}
 
 // searched is what one tile showed.
 type searched struct {
@@ -46,6 +35,7 @@ type searcher struct {
 
 	convolver
 	window, tile, kernel, spread, packed, samples []float32
+	strong                                        []point
 }
 
 // findPeaks returns the peaks of the matched filter, sorted by y, and calibrates its scatter.
@@ -101,38 +91,6 @@ func disc(radius int) []bool {
 	return inside
 }
 
-// calibrate sets each tile's excess: the frame's own, unless the tile clearly differs.
-func (f *Frame) calibrate(found []searched) {
-	uncertainty := func(area float64) float64 {
-		return 0.85 * math.Sqrt(max(2.3*f.fwhm*f.fwhm, sampleStep*sampleStep)/area)
-	}
-	var scatters []float64
-	var area, largest float64
-	for _, tile := range found {
-		area, largest = area+tile.area, max(largest, tile.area)
-	}
-	for _, tile := range found {
-		if tile.scatter > 0 && tile.area > largest/3 {
-			scatters = append(scatters, tile.scatter)
-		}
-	}
-	typical := 1.0
-	if len(scatters) > 0 {
-		// Only on a small frame is this measure too rough to improve on the prediction.
-		departure := robust.Median(scatters) - 1
-		typical += departure * square(departure) / (square(departure) + square(uncertainty(area)))
-	}
-	f.tiles.excess = make([]float64, len(found))
-	for i, tile := range found {
-		f.tiles.excess[i] = typical
-		if tile.scatter > 0 {
-			f.tiles.excess[i] *= max(1+beyondNoise(tile.scatter/typical-1, uncertainty(tile.area)), 0.7)
-		}
-	}
-	f.SkyError *= typical
-	f.NoiseFactor = typical * f.noise.penalty * math.Sqrt(f.noise.power)
-}
-
 // search handles the tile whose corner, rim included, is at (left, top).
 func (s *searcher) search(left, top int) searched {
 	if s.tile == nil {
@@ -145,7 +103,7 @@ func (s *searcher) search(left, top int) searched {
 		s.filterTile(left, top, simd.RoundUp(width, simd.TileColumns), simd.RoundUp(height, simd.TileRows))
 	}
 	var found searched
-	found.scatter, found.area = s.scatter(left, top, width, height)
+	found.scatter, found.area = s.scatter(left, top, width, height, nil)
 	// The peak of the interpolated surface may be a tenth higher, and the tile's scatter is rough.
 	least := float32(0.8 * peakMargin * s.options.Threshold * max(found.scatter, 0.7))
 	for y := 1; y < height-1; y++ {
@@ -159,6 +117,13 @@ func (s *searcher) search(left, top int) searched {
 					found.peaks = append(found.peaks, p)
 				}
 			}
+		}
+	}
+	// The wings of sources pass for noise, so the scatter is taken again without them.
+	s.strong = slices.DeleteFunc(append(s.strong[:0], found.peaks...), func(p point) bool { return math.Abs(p.snr) < 5*found.scatter })
+	if len(s.strong) > 0 {
+		if scatter, area := s.scatter(left, top, width, height, s.strong); area > found.area/5 {
+			found.scatter, found.area = scatter, area
 		}
 	}
 	return found
@@ -205,49 +170,6 @@ func (s *searcher) matchedKernel(x, y float64) []float32 {
 	variance := max(simd.Dot(s.kernel, s.spread), 0.02*simd.Dot(s.kernel, s.kernel), 1e-20)
 	simd.Scale(s.kernel, 1/root(float32(s.noise.power)*variance))
 	return s.kernel
-}
-
-// sampleStep is the spacing of the pixels that a tile's scatter is taken from.
-const sampleStep = 4
-
-// scatter returns the standard deviation of the tile's usable pixels, without its sources.
-func (s *searcher) scatter(left, top, width, height int) (scatter, area float64) {
-	const (
-		clip     = 2.6    // σ
-		kept     = 0.9288 // the variance of a unit Gaussian within that
-		fewest   = 40
-		attempts = 4
-	)
-	s.samples = s.samples[:0]
-	for y := 2; y < height-1; y += sampleStep {
-		bits, row := s.result.Mask.Row(top + y)[left+1:], s.tile[y*tileSide+1:][:width-2]
-		for x := 1; x < len(row); x += sampleStep {
-			if bits[x]&sky.MaskUnusable == 0 {
-				s.samples = append(s.samples, row[x]*row[x])
-			}
-		}
-	}
-	if len(s.samples) < fewest {
-		return 0, 0
-	}
-	variance := float32(1.1)
-	for range attempts {
-		var total, count float32
-		limit := clip * clip * variance
-		for _, value := range s.samples {
-			if value < limit {
-				total, count = total+value, count+1
-			}
-		}
-		before := variance
-		if variance = total / (kept * max(count, 1)); count < float32(len(s.samples))/2 {
-			variance = 4 * before
-		}
-		if math.Abs(float64(variance/before)-1) < 0.2 {
-			break
-		}
-	}
-	return math.Sqrt(float64(variance)), float64(len(s.samples) * sampleStep * sampleStep)
 }
 
 // summit returns the offset and height of the extremum at a pixel of a tile, if there is one.

@@ -1,9 +1,11 @@
 package finder
 
 import (
+	"image"
 	"math"
 
 	"github.com/diastream/diastream/internal/robust"
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -23,8 +25,11 @@ type stamp struct {
 	variance []float32 // as measured, without the photons of any change
 	keep     []float32 // 1 for a pixel that is fitted, else 0
 	host     []float32 // the reference's light as the science would see it
+	doubtful []float32 // the same, where it leans on pixels that were missing; else 0
 	damage   []Flags   // why a pixel is not fitted
 	ring     ring
+	// explained holds parts of the frame whose light has a known cause other than a trail.
+	explained []image.Rectangle
 
 	modes    [hostModes][]float32 // ways in which the host may be mis-subtracted; see setModes
 	hasModes bool
@@ -34,7 +39,8 @@ type stamp struct {
 	used           int
 	rendered       [3][]float32
 	wide, values   []float32
-	near, together []point
+	near, together []point // the peaks around the one being measured, and those fitted with it
+	peakSNR        float64 // its own strength
 }
 
 // ring describes the annulus about a stamp.
@@ -69,8 +75,10 @@ func (s *stamp) load(x, y, reach float64) {
 	s.fwhm, s.unit = s.fwhmAt(x, y), s.SkyNoise
 	s.cx, s.cy, s.radius = round(x), round(y), ceil(max(fitReach*s.fwhm, reach, 3))
 	s.side, s.used, s.hasModes = 2*s.radius+1, 0, false
+	s.explained = s.explained[:0]
 	s.excess = s.tiles.excessAt(s.cx, s.cy)
-	s.data, s.variance, s.keep, s.host = s.plane(), s.plane(), s.plane(), s.plane()
+	s.data, s.variance, s.keep, s.host, s.doubtful = s.plane(), s.plane(), s.plane(), s.plane(), s.plane()
+	clear(s.doubtful)
 	s.damage = resized(s.damage, s.side*s.side)
 	s.measureRing()
 
@@ -90,10 +98,13 @@ func (s *stamp) load(x, y, reach float64) {
 				continue
 			}
 			s.data[i], s.variance[i] = r.Difference.Pix[at]*perUnit-level, r.Variance.Pix[at]*perVariance
-			s.keep[i], s.damage[i] = 1, 0
+			if s.keep[i], s.damage[i] = 1, 0; r.Mask.Bits[at]&sky.MaskSuspect != 0 {
+				s.doubtful[i] = 1
+			}
 		}
 	}
 	s.loadHost()
+	simd.Multiply(s.doubtful, s.doubtful, s.host)
 }
 
 // perVariance turns a stated variance into a measured one in the stamp's units.

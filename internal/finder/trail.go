@@ -1,6 +1,10 @@
 package finder
 
-import "math"
+import (
+	"image"
+	"math"
+	"slices"
+)
 
 // line is the ray from a source that looks most like a trail.
 type line struct {
@@ -18,6 +22,13 @@ const (
 // measureLine looks along rays from a source for a trail, a spike or a bleed that it may be part
 // of. A ray is judged by the middle one of its thirds, so that one neighbour cannot pass for a line.
 func (s *stamp) measureLine(p point, peak float64) (best line) {
+	for _, o := range s.near {
+		// The peaks along a trail are alike, so a far stronger one is a source of its own.
+		if ratio := o.snr / s.peakSNR; ratio > 3 {
+			radius := ceil(s.fwhm * (0.8 + 1.1*math.Log10(ratio)))
+			s.explained = append(s.explained, image.Rect(round(o.x)-radius, round(o.y)-radius, round(o.x)+radius, round(o.y)+radius))
+		}
+	}
 	var heights, sigmas [rays]float64
 	turnSin, turnCos := math.Sincos(2 * math.Pi / rays)
 	cos, sin := 1.0, 0.0
@@ -49,6 +60,9 @@ func (s *stamp) measureRay(p point, cos, sin, peak float64) (height, sigma float
 		x, y := int(p.x+distance*cos+1)-1, int(p.y+distance*sin+1)-1
 		if uint(x) >= uint(s.width-1) || uint(y) >= uint(s.height-1) {
 			break
+		}
+		if len(s.explained) > 0 && slices.ContainsFunc(s.explained, image.Pt(x, y).In) {
+			continue
 		}
 		at := y*s.width + x // an unusable pixel is 0
 		thirds[i/rayPerThird] += clamp((d[at]+d[at+1]+d[at+s.width]+d[at+s.width+1])*perSum-level, -limit, limit)

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"bytes"
+	"os"
 	"path/filepath"
 
 	"github.com/diastream/diastream/internal/atomicfile"
@@ -42,8 +43,11 @@ func (f *Frame) Encode() ([]byte, error) {
 	return file.Bytes(), err
 }
 
-// WriteFile writes the frame as a FITS file.
+// WriteFile writes the frame as a FITS file, making its folder if need be.
 func (f *Frame) WriteFile(path string) error {
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return err
+	}
 	return fits.WriteFile(path, fits.Image("", f.Image, f.Cards()...))
 }
 
