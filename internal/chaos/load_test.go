@@ -20,7 +20,7 @@ func TestMemoryAndGoroutinesStayFlat(t *testing.T) {
 	for name, newSite := range map[string]func(*testing.T) *site{"real": realSite, "embedded": embeddedSite} {
 		t.Run(name, func(t *testing.T) {
 			s := n.prepare(newSite(t))
-			worker := s.serve()
+			worker := s.serve("--kernel-size=9")
 			samples := map[string][]float64{}
 			for round := range slices.Chunk(n.exposures, perRound) {
 				s.process(round...)

@@ -202,7 +202,7 @@ func (j *job) record(ctx context.Context) error {
 		return nil
 	}
 	j.log.Info("exposure done", "exposure", report.ExposureID, "alerts", report.Alerts, "triggers", report.Triggers,
-		"latency", report.Finished.Sub(report.Arrived).Round(time.Millisecond), "warnings", report.Warnings)
+		"latency", float64(report.Finished.Sub(report.Arrived).Milliseconds())/1000, "warnings", report.Warnings)
 	return nil
 }
 

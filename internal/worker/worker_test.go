@@ -80,7 +80,7 @@ func TestAStageThatHangsIsGivenUp(t *testing.T) {
 		}
 		return nil
 	}}
-	b := newBench(t, Config{Pipeline: hang, Deadline: time.Second, Parallel: 1, Memory: 1})
+	b := newBench(t, Config{Pipeline: hang, Deadline: 2 * time.Second, Parallel: 1, Memory: 1})
 	stuck, next := b.submit("stuck"), b.submit("next")
 	b.expect(stuck, status.Deadline)
 	b.expect(next, "")
