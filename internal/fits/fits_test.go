@@ -183,7 +183,7 @@ func TestWhatIsWrittenIsReadBack(t *testing.T) {
 	image, mask := ramp(403, 331), sky.NewMask(403, 331)
 	mask.Bits[5], mask.Bits[len(mask.Bits)-1] = sky.MaskSaturated, sky.MaskSuspect
 	planes := []Plane{Image("", image, awkwardCards()...), Mask("MASK", mask)}
-	path := filepath.Join(t.TempDir(), "out.fits")
+	path := filepath.Join(t.TempDir(), "new", "out.fits")
 	var streamed bytes.Buffer
 	if err := errors.Join(WriteFile(path, planes...), Write(&streamed, planes...)); err != nil {
 		t.Fatal(err)

@@ -2,6 +2,7 @@ package fits
 
 import (
 	"bytes"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -126,13 +127,19 @@ func Write(w io.Writer, planes ...Plane) error {
 	return err
 }
 
-// WriteFile writes planes, all at once, as one FITS file. The file appears whole or not at all.
+// WriteFile writes planes, all at once, as one FITS file, making its folder if need be. The file
+// appears whole or not at all.
 func WriteFile(path string, planes ...Plane) error {
 	all, err := headers(planes)
 	if err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
-	file, err := os.CreateTemp(filepath.Dir(path), ".*.part")
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return fmt.Errorf("writing %s: %w", path, err)
+	}
+	// Not os.CreateTemp, whose files only their owner may read.
+	hidden := filepath.Join(filepath.Dir(path), "."+rand.Text()[:12]+".part")
+	file, err := os.OpenFile(hidden, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o666)
 	if err != nil {
 		return fmt.Errorf("writing %s: %w", path, err)
 	}
@@ -143,7 +150,6 @@ func WriteFile(path string, planes ...Plane) error {
 	err = forEach(0, len(planes), func(_, i int) error {
 		return planes[i].write(io.NewOffsetWriter(file, offsets[i]), all[i])
 	})
-	_ = file.Chmod(0o644) // some file systems have no modes
 	if err = errors.Join(err, file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}
