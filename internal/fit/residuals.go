@@ -78,3 +78,23 @@ func median(values []float64) float64 {
 	slices.Sort(values)
 	return values[len(values)/2]
 }
+
+// outlyingStarlight returns the share of the information on the scale that lies in far outliers.
+// Where that is large, the scale depends on the loss by more than its error says.
+func (f *fitter) outlyingStarlight() float64 {
+	var outlying, all float64
+	for _, s := range f.samples {
+		i := f.index(s)
+		m := f.result.Model.Pix[i]
+		variance := float64(f.Floor.Pix[i])
+		if f.Slope != nil {
+			variance += float64(f.Slope.Pix[i] * max(m, 0))
+		}
+		starlight, miss := float64(m)-f.x[f.area], float64(f.Target.Pix[i]-m)
+		information := float64(s.Weight) * starlight * starlight / variance
+		if all += information; miss*miss > clipSigmas*clipSigmas*variance {
+			outlying += information
+		}
+	}
+	return outlying / all
+}

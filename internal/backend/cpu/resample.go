@@ -49,8 +49,8 @@ func (r *resampler) cells(row, first, end int) {
 	switch {
 	case fits:
 		copyWindow(r.window, stride, r.src, source)
-		for column := first; column < end; column++ {
-			r.cell(row, column, source, stride)
+		for j := range min(cell, r.dst.Height-row*cell) {
+			r.lines(row, j, first, end, source, stride)
 		}
 	case end-first > 1:
 		r.cells(row, first, (first+end)/2)
@@ -95,9 +95,11 @@ func (r *resampler) side(row, column, j int) (x, y float64) {
 	return x0 + t*(x1-x0), y0 + t*(y1-y0)
 }
 
-func (r *resampler) cell(row, column int, source backend.Patch, stride int) {
-	for j := range min(cell, r.dst.Height-row*cell) {
-		x0, y0 := r.side(row, column, j)
+// lines fills row j of a run of cells. Going along the rows lets the stores stream.
+func (r *resampler) lines(row, j, first, end int, source backend.Patch, stride int) {
+	pixels := r.dst.Row(row*cell + j)
+	x0, y0 := r.side(row, first, j)
+	for column := first; column < end; column++ {
 		x1, y1 := r.side(row, column+1, j)
 		// Measured from the line's own corner, so that every device rounds to the same phases.
 		left, top := math.Floor(min(x0, x1)), math.Floor(min(y0, y1))
@@ -106,12 +108,13 @@ func (r *resampler) cell(row, column int, source backend.Patch, stride int) {
 			X: float32((x0 - left) * simd.Phases), StepX: float32((x1 - x0) * (simd.Phases / cell)),
 			Y: float32((y0 - top) * simd.Phases), StepY: float32((y1 - y0) * (simd.Phases / cell)),
 		}
-		if out := r.dst.Row(row*cell + j)[column*cell:]; len(out) >= cell {
+		if out := pixels[column*cell:]; len(out) >= cell {
 			simd.Interpolate((*[cell]float32)(out), window, stride, r.table, line)
 		} else {
 			simd.Interpolate(&r.line, window, stride, r.table, line)
 			copy(out, r.line[:])
 		}
+		x0, y0 = x1, y1
 	}
 }
 
