@@ -13,7 +13,7 @@ import (
 
 const (
 	// Samples for each parameter: the most are worth their cost only when evaluations are dear.
-	leastSamples, mostSamples = 10, 24
+	leastSamples, mostSamples = 10, 64
 	leastInAll                = 3600 // since few parameters make few samples, and those are cheap
 	bandRows                  = 32
 	energyBlock               = 4

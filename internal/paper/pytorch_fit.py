@@ -10,7 +10,7 @@ import math
 import time
 
 import numpy as np
-import torch  # type: ignore[import-not-found, unused-ignore]
+import torch
 
 READ_NOISE = 5.0
 HUBER_C = 1.345
@@ -59,9 +59,7 @@ class Fit:
     def solve(self) -> None:
         rates = [{"params": [self.kernel], "lr": 1e-3}, {"params": [self.background], "lr": 1.0}]
         self.descend(torch.optim.Adam(rates), HAND_OVER)
-        quasi_newton = torch.optim.LBFGS(
-            self.parameters, lr=1, tolerance_grad=1e-7, line_search_fn="strong_wolfe"
-        )
+        quasi_newton = torch.optim.LBFGS(self.parameters, lr=1, tolerance_grad=1e-7, line_search_fn="strong_wolfe")
         self.descend(quasi_newton, FINISH)
 
 
