@@ -68,40 +68,33 @@ func (f *fit) each() int {
 	return 1
 }
 
-// solve fits the points, which it may reorder and drop but for the first. It reports false if the
-// first has no pixels to be measured on, or turns out to be part of another.
+// solve fits the points, and may drop any but the first. It reports false if one of them has no
+// pixels to be measured on.
 func (s *stamp) solve(points []point, moving bool) bool {
 	f := &s.fit
 	f.points, f.moving = append(f.points[:0], points...), moving
 	f.model, f.residual, f.precision, f.scratch = s.plane(), s.plane(), s.plane(), s.plane()
 	for k := range len(points) * f.each() {
-		f.design[k], f.whitened[k], f.weighted[k] = s.plane(), s.plane(), nil
+		f.design[k], f.whitened[k] = s.plane(), s.plane()
 		if f.weighted[k] = f.whitened[k]; s.noise.metric != nil {
 			f.weighted[k] = s.plane()
 		}
 	}
 	for step := range mostSteps {
-		settled, ok := s.step(step == 0 || moving || f.n != len(f.points))
+		settled, ok := s.step(step == 0)
 		if !ok {
 			return false
 		}
 		// The model must match the last step taken, so nothing is dropped after it.
-		if step == mostSteps-1 {
-			break
-		}
-		dropped, ok := s.prune()
-		if !ok {
-			return false
-		}
-		if settled && !dropped {
+		if step == mostSteps-1 || !s.prune() && settled {
 			break
 		}
 	}
-	return true
+	return !math.IsNaN(f.points[0].flux)
 }
 
 // step takes one Gauss-Newton step, and reports whether it was too small to matter.
-func (s *stamp) step(draw bool) (settled, ok bool) {
+func (s *stamp) step(first bool) (settled, ok bool) {
 	f := &s.fit
 	each := f.each()
 	f.n = each * len(f.points)
@@ -109,7 +102,7 @@ func (s *stamp) step(draw bool) (settled, ok bool) {
 	for j, p := range f.points {
 		if f.moving {
 			s.render(s.result.PSF, p, f.design[3*j], f.design[3*j+1], f.design[3*j+2])
-		} else if draw {
+		} else if first {
 			s.render(s.result.PSF, p, f.design[j], nil, nil)
 		}
 		simd.Axpy(f.model, f.design[each*j], float32(p.flux))
@@ -180,7 +173,7 @@ func (s *stamp) move(solution []float64) (settled bool) {
 }
 
 // prune drops a neighbour that has faded to nothing or run into another.
-func (s *stamp) prune() (dropped, ok bool) {
+func (s *stamp) prune() (dropped bool) {
 	f := &s.fit
 	for j := len(f.points) - 1; j > 0 && f.moving; j-- {
 		p := f.points[j]
@@ -192,7 +185,7 @@ func (s *stamp) prune() (dropped, ok bool) {
 			f.points, dropped = slices.Delete(f.points, j, j+1), true
 		}
 	}
-	return dropped, !math.IsNaN(f.points[0].flux)
+	return dropped
 }
 
 // chiSquare returns the sum of the squared residuals within radius of a point, and their number.
