@@ -79,7 +79,7 @@ func (f *frame) saturationLevel(sources []source) float64 {
 	if stated != 0 {
 		return stated
 	}
-	if clipped != 0 {
+	if clipped != 0 && (f.Mask == nil || Union(f.Mask.Bits)&sky.MaskSaturated == 0) {
 		f.warn("saturation at %.6g was found from the pixels", clipped)
 	}
 	return clipped
