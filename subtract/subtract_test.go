@@ -65,8 +65,9 @@ func requireUnbiasedScale(t *testing.T, scienceFWHM, referenceFWHM float64) {
 		s := subtractPair(t, scene.Pair(), subtract.Options{})
 		want := s.pair.ScaleAt(0, 0)
 		mean += (s.Scale/want - 1) / scenes
-		variance += math.Pow(s.ScaleErr/want/scenes, 2)
-		pulls += math.Pow((s.Scale-want)/s.ScaleErr, 2) / scenes
+		relativeErr, pull := s.ScaleErr/want, (s.Scale-want)/s.ScaleErr
+		variance += relativeErr * relativeErr / (scenes * scenes)
+		pulls += pull * pull / scenes
 	}
 	if math.Abs(mean) > 3*math.Sqrt(variance) || math.Sqrt(variance) > 0.01 {
 		t.Errorf("the scale is off by %.4f ± %.4f", mean, math.Sqrt(variance))
