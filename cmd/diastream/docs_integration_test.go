@@ -57,7 +57,7 @@ func makeFixtures(t *testing.T) string {
 	scene := sim.Sparse(320, 320, 1).Aligned()
 	scene.Changes = 3
 	night := scene.Night(6, 24*time.Hour)
-	err := errors.Join(night.Write(filepath.Join(folder, "night")), night.Exposure(3).WriteFile(filepath.Join(folder, "science.fits")),
+	err := errors.Join(os.Mkdir(filepath.Join(folder, "night"), 0o777), night.Write(filepath.Join(folder, "night")), night.Exposure(3).WriteFile(filepath.Join(folder, "science.fits")),
 		os.Rename(filepath.Join(folder, "night", "reference.fits"), filepath.Join(folder, "reference.fits")))
 	if err != nil {
 		t.Fatal(err)

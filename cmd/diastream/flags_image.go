@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"runtime"
 
 	"github.com/diastream/diastream/detect"
 	"github.com/diastream/diastream/ingest"
@@ -37,6 +38,16 @@ func (f *imageFlags) Validate() error {
 		return fmt.Errorf("threads is %d, but cannot be negative", f.Threads)
 	}
 	return nil
+}
+
+// limitCores holds to --threads the work that takes no such option, like preparing a reference. It
+// returns what undoes it.
+func (f *imageFlags) limitCores() func() {
+	if f.Threads == 0 || f.Threads >= runtime.GOMAXPROCS(0) {
+		return func() {}
+	}
+	runtime.GOMAXPROCS(f.Threads)
+	return runtime.SetDefaultGOMAXPROCS
 }
 
 // openDevices opens the processors. onFallback may be nil.

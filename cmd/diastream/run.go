@@ -34,6 +34,7 @@ func (c *runCmd) Run(ctx context.Context, con *console.Console) error {
 	if err != nil {
 		return err
 	}
+	defer c.limitCores()()
 	devices, err := c.openDevices(con, nil)
 	if err != nil {
 		return err

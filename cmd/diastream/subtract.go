@@ -35,6 +35,7 @@ func (subtractCmd) Help() string {
 }
 
 func (c *subtractCmd) Run(ctx context.Context, con *console.Console) error {
+	defer c.limitCores()()
 	devices, err := c.openDevices(con, nil)
 	if err != nil {
 		return err

@@ -57,8 +57,10 @@ type Outcome struct {
 }
 
 // Run does the job. fit.json is written last, so a folder that has one is complete.
-func (j *Job) Run(ctx context.Context) (*Outcome, error) {
+func (j Job) Run(ctx context.Context) (*Outcome, error) {
 	start := time.Now()
+	pool := new(sky.Pool)
+	j.Reference.Options.Pool, j.Subtract.Pool, j.Detect.Pool = pool, pool, pool
 	science, reference, err := j.load()
 	if err != nil {
 		return nil, err
@@ -85,7 +87,7 @@ func (j *Job) Run(ctx context.Context) (*Outcome, error) {
 }
 
 // load reads the science image while it reads and prepares the reference.
-func (j *Job) load() (science *sky.Exposure, reference *sky.Reference, err error) {
+func (j Job) load() (science *sky.Exposure, reference *sky.Reference, err error) {
 	var group errgroup.Group
 	group.Go(func() (err error) {
 		reference, err = j.Reference.Reference()
@@ -96,9 +98,9 @@ func (j *Job) load() (science *sky.Exposure, reference *sky.Reference, err error
 	return science, reference, err
 }
 
-func (j *Job) process(ctx context.Context, science *sky.Exposure, reference *sky.Reference, on subtract.Device) (*Outcome, error) {
+func (j Job) process(ctx context.Context, science *sky.Exposure, reference *sky.Reference, on subtract.Device) (*Outcome, error) {
 	options := j.Subtract
-	options.Device, options.Pool = on, new(sky.Pool)
+	options.Device = on
 	result, err := subtract.Subtract(ctx, science, reference, options)
 	if err != nil {
 		return nil, fmt.Errorf("%s minus %s: %w", j.Science.Path, j.Reference.Path, err)
@@ -108,13 +110,18 @@ func (j *Job) process(ctx context.Context, science *sky.Exposure, reference *sky
 		return nil, err
 	}
 	var writing errgroup.Group
-	writing.Go(func() error { return writeDifference(filepath.Join(j.Out, differenceFile), result) })
+	writing.Go(func() error {
+		// Renaming a file over another makes ext4 send it to the disk at once.
+		path := filepath.Join(j.Out, differenceFile)
+		_ = os.Remove(path)
+		return writeDifference(path, result)
+	})
 	done, err := j.measure(ctx, result, options)
 	return done, cmp.Or(err, writing.Wait())
 }
 
 // clearFolder removes the files of an earlier subtraction, which would otherwise pass for this one's.
-func (j *Job) clearFolder() error {
+func (j Job) clearFolder() error {
 	if err := os.MkdirAll(j.Out, 0o777); err != nil {
 		return fmt.Errorf("cannot make the output folder: %w", err)
 	}
@@ -126,10 +133,10 @@ func (j *Job) clearFolder() error {
 	return nil
 }
 
-func (j *Job) measure(ctx context.Context, result *subtract.Result, used subtract.Options) (*Outcome, error) {
+func (j Job) measure(ctx context.Context, result *subtract.Result, used subtract.Options) (*Outcome, error) {
 	start := time.Now()
 	options := j.Detect
-	options.Device, options.Pool = used.Device, used.Pool
+	options.Device = used.Device
 	catalog, err := detect.Detect(ctx, result, options)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", j.Science.Path, err)

@@ -28,6 +28,13 @@ func (in Input) Reference() (*sky.Reference, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s cannot serve as a reference: %w", in.Path, err)
 	}
+	// What Prepare had to copy serves again, since the first touch of fresh memory is dear.
+	if reference.Image != exposure.Image {
+		in.Options.Pool.ReleaseImage(exposure.Image)
+	}
+	if reference.Variance != exposure.Variance {
+		in.Options.Pool.ReleaseImage(exposure.Variance)
+	}
 	return reference, nil
 }
 

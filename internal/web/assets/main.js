@@ -19,17 +19,19 @@ function withQuery(changes) {
 }
 
 function navigate() {
-  const { name, id, query } = parseRoute();
+  const { path, name, id, query } = parseRoute();
+  // Another choice within a view keeps its place, but another page of a list starts from the top.
+  const place = `${path} ${query.after}`, moved = place !== current?.place;
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.dataset.view.split(" ").includes(name) ? "page" : null;
   }
-  const view = { fresh: true };
+  const view = { fresh: true, place };
   view.show = (...children) => {
     if (view !== current) return;
     const scrolled = view.fresh ? [] : [...stage.querySelectorAll(".scroll")].map((box) => [box.scrollLeft, box.scrollTop]);
     stage.replaceChildren(...present(children));
     stage.querySelectorAll(".scroll").forEach((box, i) => scrolled[i] && box.scrollTo(...scrolled[i]));
-    if (view.fresh) scrollTo(0, 0);
+    if (view.fresh && moved) scrollTo(0, 0);
     view.fresh = false;
   };
   let draw;

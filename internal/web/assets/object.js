@@ -3,8 +3,9 @@ const DOWNLOADS = [["lightcurve.csv", "CSV"], ["lightcurve.dat", "Three columns"
 
 function objectView(id, query, show) {
   const grid = alertGrid(), path = `objects/${encodeURIComponent(id)}`;
+  const sort = query.sort === "snr" ? "snr" : "";
   return async () => {
-    const [o, alerts] = await Promise.all([source.get(path), source.get("alerts", { object: id, limit: 8 })]);
+    const [o, alerts] = await Promise.all([source.get(path), source.get("alerts", { object: id, sort, limit: 4 })]);
     const calibrated = o.curves.some((c) => c.zero_point != null && c.baseline != null);
     const scale = calibrated && query.scale === "mag" ? "mag" : "";
     const points = o.curves.flatMap((c) => c.points);
@@ -24,11 +25,12 @@ function objectView(id, query, show) {
             o.ref_x != null && ["Reference pixel", `${fixed(o.ref_x, 1)}, ${fixed(o.ref_y, 1)}`],
             ["Detections", `${whole(o.detections)} in ${counted(points.length, "exposure")}`])),
           o.fit && lensCard(o.fit))),
-      o.triggers.length > 0 && card("Triggers", null, triggerTable(o.triggers, false)),
       alerts.total > 0 && [
-        h("div.heading", null, h("h2", null, "Latest alerts"),
+        h("div.heading", null,
+          choice([["", "Latest alerts"], ["snr", "Strongest"]], sort, (to) => (location.hash = withQuery({ sort: to }))),
           h("a.more", { href: `#/alerts?${new URLSearchParams({ object: id })}` }, `All ${whole(alerts.total)} →`)),
-        grid(alerts.items)]);
+        grid(alerts.items)],
+      o.triggers.length > 0 && card("Triggers", null, triggerTable(o.triggers, false)));
   };
 }
 
