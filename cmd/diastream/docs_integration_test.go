@@ -28,6 +28,9 @@ func TestShownCommandsRun(t *testing.T) {
 				t.Fatal(err)
 			}
 			serving := false
+			if slices.ContainsFunc(p.commands, usesStream) {
+				succeed(t, "reference", "add", "reference.fits")
+			}
 			for _, shown := range p.commands {
 				args, ok := runnable(shown)
 				switch {
@@ -37,8 +40,8 @@ func TestShownCommandsRun(t *testing.T) {
 				case args[0] == "serve", slices.Contains(args, "--wait") && !serving:
 					serveInBackground(t)
 					serving = true
-				case usesStream(args) && !serving:
-					succeed(t, "reference", "add", "reference.fits")
+				case args[0] == "demo":
+					args = append(args, "--size", "320")
 				}
 				if args[0] != "serve" {
 					succeed(t, args...)
@@ -66,20 +69,20 @@ func makeFixtures(t *testing.T) string {
 }
 
 func usesStream(args []string) bool {
-	return slices.Contains([]string{"submit", "alerts", "failed", "reference"}, args[0])
+	return slices.Contains([]string{"serve", "submit", "alerts", "failed", "reference"}, args[0])
 }
 
 // runnable expands wildcards as a shell would. It passes only flags that are known to stay in the folder.
 func runnable(shown []string) (args []string, ok bool) {
 	local := strings.Fields(`--out --reference --png --at --inject --json --wait --help --version --threads --threshold --kernel-size
 		--loss --optimizer --gain --read-noise --width --height --exposures --seed --aligned --clean --changes --field --filter --last`)
-	if slices.Contains([]string{"validate", "lightcurve"}, shown[0]) {
+	if slices.Contains([]string{"validate", "lightcurve"}, shown[0]) || slices.Contains(shown, "dismiss") {
 		return nil, false
 	}
 	for i, word := range shown {
 		name, _, _ := strings.Cut(word, "[")
 		matches, _ := filepath.Glob(name)
-		isInput := strings.Contains(word, ".f") && shown[i-1] != "--out"
+		isInput := i > 0 && strings.Contains(word, ".f") && shown[i-1] != "--out"
 		switch {
 		case strings.HasPrefix(word, "-") && !slices.Contains(local, word), strings.Contains(word, "://"), strings.ContainsAny(word, "$~"),
 			filepath.IsAbs(word), isInput && (len(matches) == 0 || name != word):
@@ -94,7 +97,6 @@ func runnable(shown []string) (args []string, ok bool) {
 }
 
 func serveInBackground(t *testing.T) {
-	succeed(t, "reference", "add", "reference.fits")
 	ended := make(chan int)
 	ctx, stop := context.WithCancel(t.Context())
 	go func() {

@@ -117,6 +117,12 @@ func (b *Browser) Click(selector string) {
 	b.Await("document.querySelector(%q)?.dispatchEvent(new MouseEvent('click', {bubbles: true}))", selector)
 }
 
+// Drag drags the pointer along a row of the screen.
+func (b *Browser) Drag(from, to, y float64) {
+	b.t.Helper()
+	run(b, chromedp.DragAndDropXY(from, y, to, y))
+}
+
 // Go moves to another view.
 func (b *Browser) Go(hash string) {
 	b.t.Helper()

@@ -136,7 +136,7 @@ func curvesOf(samples []alerts.Sample) []*curve {
 	return curves
 }
 
-// modelOf follows a fit over a curve's dates, and on over a peak that is soon to come.
+// modelOf follows a good fit over a curve's dates, and on over a peak that is soon to come.
 func modelOf(fit *alerts.LensFit, c *curve) [][2]number {
 	const steps = 240
 	model := [][2]number{}
@@ -146,7 +146,7 @@ func modelOf(fit *alerts.LensFit, c *curve) [][2]number {
 			first, last = min(first, float64(p.MJD)), max(last, float64(p.MJD))
 		}
 	}
-	if fit == nil || !(last > first) || math.IsNaN(fit.Change(c.Series, c.Filter, first)) {
+	if fit == nil || !fit.Good || !(last > first) || math.IsNaN(fit.Change(c.Series, c.Filter, first)) {
 		return model
 	}
 	last = min(max(last, fit.T0+2*fit.U0*fit.TE), last+(last-first)/2)

@@ -62,6 +62,11 @@ func tour(b *web.Browser, name string, score *demo.Score) {
 	b.Click("button[aria-pressed=false]")
 	b.AwaitText("Magnitude, with")
 	b.Look(name + "-magnitudes")
+	const dots = "document.querySelector('.chart .dots')?.getAttribute('d').split('M').length"
+	b.Await("window.before = %s", dots)
+	b.Drag(450, 650, 350)
+	b.AwaitText("Zoom out")
+	b.Await("%s > 3 && %[1]s < window.before / 2", dots)
 
 	b.Click("td a[href^='#/exposure/']")
 	b.AwaitText("Kernel")

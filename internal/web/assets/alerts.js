@@ -23,7 +23,7 @@ function alertCard(alert) {
       figure("Reliability", fixed(alert.reliability, 2)),
       figure("Pixel", `${fixed(alert.x, 0)}, ${fixed(alert.y, 0)}`)),
     h("div.row.origin", null,
-      h("small", { title: alert.file }, alert.file, alert.mjd != null && ` · MJD ${fixed(alert.mjd, 4)}`),
+      h("small", { title: alert.file }, alert.file, alert.mjd != null && alert.triggers.length === 0 && ` · MJD ${fixed(alert.mjd, 4)}`),
       alert.triggers.slice(-1).map((kind) => badge(kind, "trigger"))));
 }
 

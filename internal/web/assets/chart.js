@@ -1,9 +1,11 @@
 // chart draws series of {kind, tone, points: [{x, y, error, tip}]}, where kind is line, dots, rings or limits.
 // An axis is {label, format, time, zero, invert}. rules are x positions to mark.
+// With x.zoom, dragging across the plot calls it with a range, which comes back as x.from and x.to.
 function chart({ series, x = {}, y = {}, rules = [], height = 170 }) {
-  series = series.map((s) => ({ ...s, points: s.points.filter((p) => p.x != null && p.y != null) }));
+  const shown = (p) => p.x != null && p.y != null && !(p.x < x.from || p.x > x.to);
+  series = series.map((s) => ({ ...s, points: s.points.filter(shown) }));
   const points = series.flatMap((s) => s.points);
-  if (points.length === 0) return h("p.empty", null, "Nothing to plot yet.");
+  if (points.length === 0) return h("p.empty", null, "Nothing to plot.");
   const box = h("div.chart", { style: { height: `${height}px` }, role: "img", "aria-label": y.label });
   const observer = new ResizeObserver(() => {
     if (box.isConnected) drawChart(box, series, points, x, y, rules, height);
@@ -23,7 +25,7 @@ function drawChart(box, series, points, x, y, rules, height) {
   const across = axis(points.map((p) => p.x), x, [left, width - 8], width / 105);
   const at = (p) => [across.to(p.x), up.to(p.y)];
   const inside = (value) => Math.min(Math.max(up.to(value), 0), bottom);
-  const r = points.length > 150 ? 2 : height > 300 ? 4 : 3;
+  const r = series.some((s) => s.kind !== "line" && s.points.length > 150) ? 2 : height > 300 ? 4 : 3;
   const circle = (p) => `M${at(p)}m${-r},0a${r},${r} 0 1 0 ${2 * r},0a${r},${r} 0 1 0 ${-2 * r},0`;
   const shapes = {
     line: (p, i) => `${i ? "L" : "M"}${at(p)}`,
@@ -44,6 +46,29 @@ function drawChart(box, series, points, x, y, rules, height) {
       return [svg("path", { class: `errors ${s.tone}`, d: bars.join("") }), svg("path", { class: `${kind} ${s.tone}`, d: s.points.map(shapes[kind]).join("") })];
     }));
   box.replaceChildren(plot, tooltip(box, points.filter((p) => p.tip), at));
+  if (x.zoom) box.append(brush(box, (a, b) => x.zoom(across.back(a), across.back(b))));
+}
+
+function brush(box, choose) {
+  const band = h("div.brush", { hidden: "" });
+  box.classList.add("zoomable");
+  box.onpointerdown = (down) => {
+    const edge = box.getBoundingClientRect().left, over = new AbortController(), { signal } = over;
+    const span = (event) => [down.clientX - edge, event.clientX - edge].sort((a, b) => a - b);
+    const end = () => ((band.hidden = true), over.abort());
+    addEventListener("pointermove", (event) => {
+      const [a, b] = span(event);
+      Object.assign(band.style, { left: `${a}px`, width: `${b - a}px` });
+      band.hidden = false;
+    }, { signal });
+    addEventListener("pointercancel", end, { signal });
+    addEventListener("pointerup", (event) => {
+      const [a, b] = span(event);
+      end();
+      if (b - a > 8) choose(a, b);
+    }, { signal });
+  };
+  return band;
 }
 
 function tooltip(box, points, at) {
@@ -83,7 +108,8 @@ function axis(values, options, [from, to], count) {
   const place = (value) => from + ((value - low) / (high - low)) * (to - from);
   const first = Math.ceil(low / step);
   const ticks = Array.from({ length: Math.min(Math.floor(high / step) - first + 1, 30) }, (_, i) => (first + i) * step || 0);
-  return { to: place, ticks: ticks.map((value) => ({ at: place(value), text: text(value) })) };
+  const back = (at) => low + ((at - from) / (to - from)) * (high - low);
+  return { to: place, back, ticks: ticks.map((value) => ({ at: place(value), text: text(value) })) };
 }
 
 // stageBars shows where the time goes: the median, over a fainter bar for the 95th percentile if there is one.

@@ -17,8 +17,10 @@ function objectView(id, query, show) {
       heading(id, o.target && `${o.target}, on the watch list`, h("div.row", null, downloads)),
       h("div.columns.wide", null,
         card(scale ? "Magnitude, with the reference's light" : "Change of flux, in the reference's counts",
-          calibrated && choice([["", "Flux"], ["mag", "Magnitude"]], scale, (to) => (location.hash = withQuery({ scale: to }))),
-          lightCurve(o, scale === "mag")),
+          h("div.row", null,
+            query.from ? h("a.button", { href: withQuery({ from: "", to: "" }) }, "Zoom out") : h("small", null, "Drag to zoom"),
+            calibrated && choice([["", "Flux"], ["mag", "Magnitude"]], scale, (to) => (location.hash = withQuery({ scale: to })))),
+          lightCurve(o, scale === "mag", query)),
         h("div.stack", null,
           card("Object", null, facts(
             ["Position", sexagesimal(o.ra, o.dec)], o.ra != null && ["Degrees", `${fixed(o.ra, 6)}, ${fixed(o.dec, 6)}`],
@@ -34,7 +36,7 @@ function objectView(id, query, show) {
   };
 }
 
-function lightCurve(o, inMagnitudes) {
+function lightCurve(o, inMagnitudes, query) {
   // Frames with no time, or all with one, can only be set side by side.
   const dates = o.curves.flatMap((c) => c.points.map((p) => p.mjd));
   const byDate = dates.every((mjd) => mjd != null) && (dates.length === 1 || dates.some((mjd) => mjd !== dates[0]));
@@ -67,8 +69,11 @@ function lightCurve(o, inMagnitudes) {
       drawn("rings", true) && ["suspect", "plain", "○"], drawn("line", false) && ["lens fit", "white", "—"], o.triggers.length > 0 && ["trigger", "trigger", "┆"]),
     chart({
       series, height: 360, rules: byDate ? o.triggers.map((t) => t.mjd) : [],
-      x: byDate ? { label: "MJD" } : { label: "Exposure", format: (n) => (Number.isInteger(n) ? String(n) : "") },
-      y: inMagnitudes ? { label: "Magnitude", invert: true } : { label: "Change of flux", zero: true, format: amount },
+      x: {
+        label: byDate ? "MJD" : "Exposure", format: byDate ? null : (n) => (Number.isInteger(n) ? String(n) : ""),
+        from: Number(query.from), to: Number(query.to), zoom: (from, to) => (location.hash = withQuery({ from: from.toFixed(5), to: to.toFixed(5) })),
+      },
+      y: inMagnitudes ? { label: "Magnitude", invert: true } : { label: "Change of flux", zero: !query.from, format: amount },
     })];
 }
 
@@ -77,7 +82,7 @@ const lensCard = (fit) => card("Point-lens fit", badge(fit.good ? "fits" : "does
   ["Peak magnification", measured(fit.peak_magnification, fit.peak_magnification_err)],
   ["Latest magnification", measured(fit.magnification, fit.magnification_err)],
   ["Planet priority", measured(fit.planet_priority, fit.planet_priority_err)],
-  ["χ²", `${fixed(fit.chi2, 1)} for ${whole(fit.dof)} degrees`]));
+  ["χ²", `${fixed(fit.chi2, 1)} for ${whole(fit.dof)} degrees of freedom`]));
 
 function evidence({ rise, anomaly, fit }) {
   if (anomaly) return `${words(anomaly.cause)} over ${counted(anomaly.points, "point")}, Δχ² ${whole(anomaly.delta_chi2)}`;
