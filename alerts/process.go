@@ -18,8 +18,9 @@ import (
 	"github.com/diastream/diastream/internal/parallel"
 )
 
-// batchSize bounds the memory of an exposure with very many alerts.
-const batchSize = 256
+// batchSize bounds the memory of an exposure with very many alerts. It is small so that one batch
+// can be sent while the next is made, and the last is soon gone.
+const batchSize = 64
 
 // Processor makes the alerts of exposures. It is safe for concurrent use.
 type Processor struct {
