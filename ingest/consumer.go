@@ -24,8 +24,8 @@ type Delivery struct {
 	Offset     int64
 	Time       time.Time
 	Key, Value []byte
-	// Crashes counts the members that died with it in hand, perhaps but for the first. From 2 on
-	// it is handled with nothing else in flight, so that a handler can give up on the right one.
+	// Crashes counts the members that died with it in hand; the first such death may be missed.
+	// From 2 on it is handled with nothing else in flight, so that a handler gives up on the right one.
 	Crashes int
 }
 

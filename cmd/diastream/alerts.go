@@ -61,7 +61,7 @@ func (c *alertsCmd) Run(ctx context.Context, con *console.Console) error {
 	} else if err = c.mustExist("kafka"); err == nil || !c.embedded() {
 		err = c.withBroker(ctx, read)
 	}
-	if errors.Is(err, errEnough) || options.Follow && ctx.Err() != nil {
+	if errors.Is(err, errEnough) || options.Follow && errors.Is(err, context.Canceled) {
 		return nil
 	}
 	if err == nil && r.shown == 0 {

@@ -37,7 +37,7 @@ func (c *submitCmd) follow(ctx context.Context, con *console.Console, options su
 	}
 	con.Notef("Watching %s", c.Watch)
 	err = watcher.Run(ctx, func(path string) error { return c.sendWatched(ctx, con, path, options) })
-	if ctx.Err() != nil {
+	if errors.Is(err, context.Canceled) { // the only way to stop it
 		return nil
 	}
 	return err

@@ -112,7 +112,8 @@ func New(c Config) (*Worker, error) {
 }
 
 // Run works until the context ends, then drains and returns nil. It waits for services that are
-// away, and fails only on a fault that is no exposure's own: refused credentials, or a broken GPU.
+// away, and fails only on a fault that is no exposure's own: credentials that Kafka refuses at the
+// start, or a broken GPU.
 func (w *Worker) Run(ctx context.Context) error {
 	defer w.kafka.Close()
 	if err := w.createTopics(ctx); err != nil || ctx.Err() != nil {
