@@ -136,12 +136,13 @@ func (r *reading) useVariance(p plane) error {
 		r.options.Pool.ReleaseImage(variance)
 		return fmt.Errorf("%w: it has no positive values", errUnsuited)
 	}
-	// Weights are often only relative. The test is loose, since stars and resampling also move it.
+	// Weights are often only relative.
 	scale, tolerance := 1.0, 4.0
 	if p.role == roleWeight {
 		tolerance = 2
 	}
-	if excess := noiseExcess(r.exposure.Image, variance, p.role); excess > tolerance || excess > 0 && excess < 1/tolerance {
+	if least, most := noiseExcess(r.exposure.Image, variance, p.role); least > tolerance || most > 0 && most < 1/tolerance {
+		excess := min(most, 2*least) // resampling seldom hides more than half of the noise
 		scale = excess * excess
 		r.warnf("the pixels are %.3g times as noisy as the %s in %s says; it is rescaled", excess, p.role, p.name)
 	}
@@ -184,19 +185,33 @@ func (r *reading) convertVariance(plane *sky.Image, from role, scale, typical fl
 	})
 }
 
-// noiseExcess returns the image's scatter over what a plane predicts, or 0 if it cannot be told.
-// It uses second differences, which ignore gradients, two pixels apart, which resampling hardly links.
-func noiseExcess(image, plane *sky.Image, from role) float64 {
+// noiseExcess brackets the image's noise over what a plane predicts, or returns zeros if it cannot
+// be told. The least is from the finest detail, which stars hardly touch but resampling smooths.
+// The most is from pixels two apart, which resampling hardly links but a crowd of stars scatters.
+func noiseExcess(image, plane *sky.Image, from role) (least, most float64) {
 	const medianOfHalfNormal, fewest = 0.6745, 200
-	ratios := sample(len(image.Pix)-4, func(i int) (float64, bool) {
-		v, ok := toVariance(plane.Pix[i+2], from)
-		curvature := math.Abs(float64(image.Pix[i]) - 2*float64(image.Pix[i+2]) + float64(image.Pix[i+4]))
-		return curvature / math.Sqrt(6*v), ok && curvature > 0 && curvature < math.MaxFloat32
-	})
-	if len(ratios) < fewest {
-		return 0
+	width := image.Width
+	curvature := func(i, step int) float64 {
+		return float64(image.Pix[i-step]) - 2*float64(image.Pix[i]) + float64(image.Pix[i+step])
 	}
-	return ratios[len(ratios)/2] / medianOfHalfNormal
+	scatter := func(deviate func(i int) float64) float64 {
+		margin := width + 2
+		ratios := sample(len(image.Pix)-2*margin, func(i int) (float64, bool) {
+			v, ok := toVariance(plane.Pix[i+margin], from)
+			size := math.Abs(deviate(i + margin))
+			return size / math.Sqrt(v), ok && size > 0 && size < math.MaxFloat32
+		})
+		if len(ratios) < fewest {
+			return 0
+		}
+		return ratios[len(ratios)/2] / medianOfHalfNormal
+	}
+	least = scatter(func(i int) float64 { return (curvature(i-width, 1) - 2*curvature(i, 1) + curvature(i+width, 1)) / 6 })
+	most = scatter(func(i int) float64 { return curvature(i, 2) / math.Sqrt(6) })
+	if least == 0 || most == 0 {
+		return 0, 0
+	}
+	return least, most
 }
 
 // sample returns, sorted, the usable values at a few thousand places spread evenly over n.

@@ -151,6 +151,21 @@ func TestPlanesThatThePixelsContradict(t *testing.T) {
 	}
 }
 
+func TestACrowdOfStarsIsNotTakenForNoise(t *testing.T) {
+	image, random := noiseImage(100, 1), rand.New(rand.NewPCG(2, 2))
+	for range 150 {
+		x, y := 60*random.Float64(), 50*random.Float64()
+		for i := range image.Pix {
+			dx, dy := float64(i%60)-x, float64(i/60)-y
+			image.Pix[i] += float32(60 * math.Exp(-(dx*dx+dy*dy)/8))
+		}
+	}
+	e := mustRead(t, writePlanes(t, t.TempDir(), "a.fits", fits.Image("", image), fits.Image("VAR", noiseImage(1, 0))), ReadOptions{})
+	if e.Variance.Pix[0] != 1 || e.Warnings != nil {
+		t.Errorf("a true variance of 1 became %v: %q", e.Variance.Pix[0], e.Warnings)
+	}
+}
+
 func TestDecodeUsesItsHooksAndRefusesPartOfAFile(t *testing.T) {
 	var image, mask bytes.Buffer
 	err := errors.Join(fits.Write(&image, fits.Image("", noiseImage(1, 1)), fits.Image("VAR", noiseImage(1, 0))), fits.Write(&mask, fits.Image("", spotImage(0, 4, 1))))
