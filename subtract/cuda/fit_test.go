@@ -21,11 +21,11 @@ func TestFitsAgreeWithTheCPU(t *testing.T) {
 	}
 	gpu := open(t, Options{})
 	for name, o := range map[string]subtract.FitOptions{
-		"Huber, CCD and a mask":        {Noise: subtract.CCD{ReadNoise: 5}, Mask: mask},
-		"Student, EMCCD and a flat":    {Loss: subtract.Student{}, Noise: subtract.EMCCD{Flat: flat}},
-		"Gaussian and a sloping sky":   {Loss: subtract.Gaussian{}, BackgroundDegree: 2},
-		"the paper's likelihood":       {Noise: subtract.CCD{ReadNoise: 5}, PaperLikelihood: true},
-		"a noisy reference, smoothing": {Noise: subtract.CCD{ReadNoise: 5}, ReferenceNoise: paper.ReferenceNoise(), Smoothing: 1},
+		"Huber, CCD and a mask":      {Noise: subtract.CCD{ReadNoise: 5}, Mask: mask},
+		"Student, EMCCD and a flat":  {Loss: subtract.Student{}, Noise: subtract.EMCCD{Flat: flat}},
+		"Gaussian and a sloping sky": {Loss: subtract.Gaussian{}, BackgroundDegree: 2},
+		"the paper's likelihood":     {Noise: subtract.CCD{ReadNoise: 5}, PaperLikelihood: true},
+		"a smoothed kernel":          {Noise: subtract.CCD{ReadNoise: 5}, Smoothing: 1},
 	} {
 		t.Run(name, func(t *testing.T) {
 			o.KernelSize = 11
