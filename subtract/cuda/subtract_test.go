@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/diastream/diastream/detect"
+	"github.com/diastream/diastream/internal/backend/cpu"
 	"github.com/diastream/diastream/internal/cudatest"
 	"github.com/diastream/diastream/internal/sim"
 	"github.com/diastream/diastream/sky"
@@ -45,7 +46,8 @@ func TestAWholeSubtractionAgreesWithTheCPU(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			pair, reference := observe(t, scene)
-			want, wantFound := search(t, nil, nil, pair.Science.Exposure, reference)
+			// Not nil, for which the detector has another matched filter of its own.
+			want, wantFound := search(t, cpu.New(0), nil, pair.Science.Exposure, reference)
 			got, gotFound := search(t, open(t, Options{}), nil, pair.Science.Exposure, reference)
 
 			var worst float64
