@@ -4,6 +4,7 @@ import (
 	"github.com/diastream/diastream/alerts"
 	"github.com/diastream/diastream/cache"
 	"github.com/diastream/diastream/internal/broker"
+	"github.com/diastream/diastream/internal/console"
 	"github.com/diastream/diastream/internal/device"
 	"github.com/diastream/diastream/internal/pipeline"
 )
@@ -36,7 +37,7 @@ type pipelineFlags struct {
 	triggerFlags `group:"Microlensing"`
 }
 
-func (f *pipelineFlags) pipelineConfig(store *cache.Store, devices *device.Set) (pipeline.Config, error) {
-	options, err := f.withTriggers(alerts.Options{Prefix: f.ObjectPrefix, History: f.History, MatchRadius: f.MatchRadius, Threads: f.Threads})
+func (f *pipelineFlags) pipelineConfig(con *console.Console, store *cache.Store, devices *device.Set) (pipeline.Config, error) {
+	options, err := f.withTriggers(con, alerts.Options{Prefix: f.ObjectPrefix, History: f.History, MatchRadius: f.MatchRadius, Threads: f.Threads})
 	return pipeline.Config{Store: store, Devices: devices, Subtract: f.subtractOptions(), Detect: f.detectOptions(), Alerts: options}, err
 }

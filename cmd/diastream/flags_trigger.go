@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/diastream/diastream/alerts"
+	"github.com/diastream/diastream/internal/console"
 	"github.com/diastream/diastream/internal/watchlist"
 	"github.com/diastream/diastream/internal/webhook"
 )
@@ -19,7 +20,7 @@ type triggerFlags struct {
 	NoTriggers     bool    `help:"Judge no triggers."`
 }
 
-func (f *triggerFlags) withTriggers(o alerts.Options) (_ alerts.Options, err error) {
+func (f *triggerFlags) withTriggers(con *console.Console, o alerts.Options) (_ alerts.Options, err error) {
 	if f.RisingPoints < 2 || !(f.RisingChi2 > 0 && f.PlanetPriority > 0 && f.ErrorFloor > 0) {
 		return o, usagef("--rising-points must be at least 2, and --rising-chi2, --planet-priority and --error-floor positive")
 	}
@@ -27,7 +28,7 @@ func (f *triggerFlags) withTriggers(o alerts.Options) (_ alerts.Options, err err
 		RisingPoints: f.RisingPoints, RisingChi2: f.RisingChi2, Priority: f.PlanetPriority, ErrorFloor: f.ErrorFloor, Off: f.NoTriggers,
 	}
 	if f.WatchList != "" {
-		o.Targets, err = watchlist.Read(f.WatchList)
+		o.Targets, err = watchlist.Read(f.WatchList, con.Warnf)
 	}
 	return o, err
 }

@@ -41,7 +41,7 @@ func (c *runCmd) Run(ctx context.Context, con *console.Console) error {
 	}
 	defer devices.Close()
 	job := batch.Job{Files: files, References: c.Reference, Out: c.Out, Inject: int(c.Inject), Read: c.readOptions(c.Threads), Console: con}
-	if job.Pipeline, err = c.pipelineConfig(nil, devices); err != nil {
+	if job.Pipeline, err = c.pipelineConfig(con, nil, devices); err != nil {
 		return err
 	}
 	summary, err := job.Run(ctx)

@@ -108,7 +108,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console.Console) error {
 		return err
 	}
 	defer devices.Close()
-	if config.Pipeline, err = c.newPipeline(store, devices); err != nil {
+	if config.Pipeline, err = c.newPipeline(con, store, devices); err != nil {
 		return err
 	}
 	config.Metrics.ReferenceCache = func() (hits, misses, bytes int64) {
@@ -159,8 +159,8 @@ func (c *serveCmd) storeOptions() cache.Options {
 	}
 }
 
-func (c *serveCmd) newPipeline(store *cache.Store, devices *device.Set) (*pipeline.Pipeline, error) {
-	config, err := c.pipelineConfig(store, devices)
+func (c *serveCmd) newPipeline(con *console.Console, store *cache.Store, devices *device.Set) (*pipeline.Pipeline, error) {
+	config, err := c.pipelineConfig(con, store, devices)
 	if err != nil {
 		return nil, err
 	}

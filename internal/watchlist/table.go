@@ -14,7 +14,7 @@ func readTable(content string) (entries []entry, _ error) {
 	var headings []string
 	var separator rune
 	comment := regexp.MustCompile(`\s#\s.*`)
-	for i, line := range strings.Split(content, "\n") {
+	for i, line := range lines(content) {
 		line, commented := strings.CutPrefix(strings.TrimLeft(line, " "), "#")
 		if strings.Trim(line, " \t,;|-=+:\"") == "" || strings.HasPrefix(line, "sep=") { // blank, a rule, or Excel's hint
 			continue
@@ -40,6 +40,21 @@ func readTable(content string) (entries []entry, _ error) {
 		entries = append(entries, entry{fmt.Sprint("line ", i+1), readRow(headings, cells, own)})
 	}
 	return entries, nil
+}
+
+// lines keeps a quoted cell that holds line breaks on the line where it opens, and leaves the others empty.
+func lines(content string) []string {
+	all := strings.Split(content, "\n")
+	unclosed := regexp.MustCompile(`^[^#].*[,;\t]"([^",;\t][^"]*)$|^"[^"]*$`)
+	for i := range all {
+		for next := i + 1; next < len(all) && unclosed.MatchString(all[i]) && strings.Count(all[i], `"`)%2 == 1; next++ {
+			if !slices.ContainsFunc(all[next:], func(line string) bool { return strings.Contains(line, `"`) }) {
+				break // a stray quote must not swallow the targets after it
+			}
+			all[i], all[next] = all[i]+" "+all[next], ""
+		}
+	}
+	return all
 }
 
 func readRow(headings, cells []string, separator rune) map[string]string {

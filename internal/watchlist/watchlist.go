@@ -22,8 +22,8 @@ type entry struct {
 	cells map[string]string
 }
 
-// Read returns the targets in a file.
-func Read(path string) ([]alerts.Target, error) {
+// Read returns the targets in a file, and tells warnf if their names may be garbled.
+func Read(path string, warnf func(format string, args ...any)) ([]alerts.Target, error) {
 	saved, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("the watch list: %w", err)
@@ -31,6 +31,9 @@ func Read(path string) ([]alerts.Target, error) {
 	targets, err := Parse(saved)
 	if err != nil {
 		return nil, fmt.Errorf("the watch list %s: %w", path, err)
+	}
+	if text.Guessed(saved) {
+		warnf("the watch list %s is not UTF-8, and is read as Windows-1252; if names come out wrong, save it as UTF-8", path)
 	}
 	return targets, nil
 }

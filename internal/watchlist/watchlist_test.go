@@ -22,6 +22,7 @@ func TestFormsThatPeopleSave(t *testing.T) {
 		"\"KB 475\" 18:15:30 -00:30:00\n\"KB 475\" 18:15:30 -00:30:00",
 		"name RA (deg) Dec (deg)\nKB 475 273.875 -0.5", "name,RA (h),dec\nKB 475,18.258333333333,-0.5",
 		"| Name | RA | Dec |\n|---|---|---|\n| KB 475 | 273.875 | -0.5 |",
+		"name,ra,dec,note\n\"KB\n475\",273.875,-0.5,\"bright,\n\nrising\"\n",
 		"name,coordinates\nKB 475,18 15 30 -00 30 00",
 		`[{"name": "KB 475", "ra": 273.875, "dec": "-00:30:00"}]`, `{"count": 1, "results": [{"id": 3, "name": "KB 475", "ra": 273.875, "dec": -0.5}]}`,
 		"# Region file format: DS9\nglobal color=green\nfk5\ncircle(18:15:30.000,-0:30:00.00,3\") # text={KB 475}",
