@@ -31,8 +31,23 @@ func newMatcher(science *sky.Exposure, analysis *sky.Analysis, ref *sky.Referenc
 	return &matcher{
 		width: science.Image.Width, height: science.Image.Height, refWidth: ref.Image.Width, refHeight: ref.Image.Height,
 		fwhm: analysis.FWHM, refFWHM: ref.Analysis.FWHM,
-		science: analysis.Stars[:min(len(analysis.Stars), maxScienceStars)], allReference: ref.Analysis.Stars,
+		science: brightestStars(analysis.Stars), allReference: ref.Analysis.Stars,
 	}
+}
+
+// brightestStars returns those to match. Saturated ones are good for patterns but not for
+// precision, so they may not fill the list.
+func brightestStars(all []sky.Star) (chosen []sky.Star) {
+	saturated := 0
+	for i := 0; i < len(all) && len(chosen) < maxScienceStars; i++ {
+		if all[i].Saturated {
+			if saturated++; saturated > maxScienceStars/3 {
+				continue
+			}
+		}
+		chosen = append(chosen, all[i])
+	}
+	return chosen
 }
 
 // within returns the matcher for the brighter reference stars near where reg puts the science
@@ -53,7 +68,9 @@ func (m *matcher) within(reg *sky.Registration) *matcher {
 	near.reference = make([]sky.Star, 0, min(limit, len(m.allReference)))
 	for i := 0; i < len(m.allReference) && len(near.reference) < limit; i++ {
 		if s := &m.allReference[i]; s.X >= left && s.X <= right && s.Y >= bottom && s.Y <= top {
-			near.reference = append(near.reference, *s)
+			if near.reference = append(near.reference, *s); s.Saturated {
+				limit++
+			}
 		}
 	}
 	near.index, near.area = stars.NewIndex(near.reference), (right-left)*(top-bottom)
@@ -199,48 +216,4 @@ func (m *matcher) confirm(h hypothesis) *sky.Registration {
 		return nil
 	}
 	return reg
-}
-
-// fromBrightestTwo corrects the pointing of a WCS whose rotation and scale put the two brightest
-// sources of one frame exactly on those of the other. It returns nil unless stars are so few that
-// nothing more could be asked.
-func (m *matcher) fromBrightestTwo(headers *sky.Registration) *sky.Registration {
-	if len(m.science) < 2 || len(m.reference) < 2 {
-		return nil
-	}
-	ours, theirs := m.science, m.reference
-	p, q := place(headers, position(&ours[0])), position(&theirs[0])
-	h := hypothesis{base: headers, turn: 1, shift: q - p, anchor: q}
-	slack := m.slack(scaleOf(headers))
-	arm := position(&theirs[1]) - q
-	contrast := ours[0].Flux / ours[1].Flux / (theirs[0].Flux / theirs[1].Flux)
-	if cmplx.Abs(place(headers, position(&ours[1]))-p-arm) > 3*slack || cmplx.Abs(arm) < 20*slack || contrast > 3 || contrast < 1.0/3 {
-		return nil
-	}
-	if science, reference := m.clearStars(h.registration()); min(science, reference) >= enoughStars {
-		return nil
-	}
-	return m.refine(h)
-}
-
-// fromFewStars returns the shift of a guess that one or two stars suggest, or nil.
-func (m *matcher) fromFewStars(guess *sky.Registration, trusted bool) *sky.Registration {
-	const bright = 3
-	h := m.bestShift(guess)
-	radius := 2 * max(m.refFWHM, m.fwhm*scaleOf(guess))
-	if h.evidence > 4 && (!trusted || cmplx.Abs(h.shift) < 5*radius) {
-		return m.refine(h)
-	}
-	if ours, theirs := m.clearStars(guess); !trusted && ours == 1 && theirs == 1 {
-		radius = math.Sqrt(m.area)
-	}
-	for i := range min(len(m.science), bright) {
-		p := place(guess, position(&m.science[i]))
-		for j := range min(len(m.reference), bright) {
-			if q := position(&m.reference[j]); cmplx.Abs(q-p) < radius {
-				return m.refine(hypothesis{base: guess, turn: 1, shift: q - p, anchor: q})
-			}
-		}
-	}
-	return nil
 }

@@ -43,7 +43,7 @@ func (m *matcher) refine(h hypothesis) *sky.Registration {
 		if best == nil {
 			return nil
 		}
-		if best = chooseModel(base, reweigh(pairs, best.reg, 0), overlap, 2*slack); best == nil {
+		if best = chooseModel(base, reweigh(pairs, pilot(best.reg, pairs, slack), 0), overlap, 2*slack); best == nil {
 			return nil
 		}
 		if matches = countTrusted(pairs); round > 0 && 100*matches <= 101*before {
@@ -60,6 +60,24 @@ func (m *matcher) refine(h hypothesis) *sky.Registration {
 	}
 	best.reg.Matches, best.reg.Error = matches, math.Sqrt(variance)/scale
 	return best.reg
+}
+
+// pilot returns a registration flexible enough to judge outliers by. Against one that is too
+// simple, the brightest stars would all look like outliers, and lose their say.
+func pilot(reg *sky.Registration, pairs []pair, slack float64) *sky.Registration {
+	const pairsPerTerm = 5
+	for degree := 3; degree > 0; degree-- {
+		if len(pairs) < pairsPerTerm*robust.Terms(degree) {
+			continue
+		}
+		for _, allowance := range [...]float64{slack / 4, slack / 20} {
+			if fitted := fitPolynomial(reg, reweigh(pairs, reg, allowance), degree); fitted != nil {
+				reg = fitted.reg
+			}
+		}
+		break
+	}
+	return reg
 }
 
 // match pairs each science star with the reference star near it that is about as bright.
@@ -113,7 +131,7 @@ func reweigh(pairs []pair, reg *sky.Registration, slack float64) []pair {
 	for i, p := range pairs {
 		misses[i] = norm(place(reg, p.from)-p.to) / (p.variance + slack*slack)
 	}
-	excess := max(robust.Median(slices.Clone(misses))/medianChiSquared, 0.5)
+	excess := max(robust.Median(slices.Clone(misses))/medianChiSquared, 0.8)
 	for i := range pairs {
 		doubt := misses[i] / (12 * excess)
 		pairs[i].weight = 1 / ((pairs[i].variance + slack*slack) * excess * (1 + doubt*doubt))

@@ -74,56 +74,19 @@ func (m *matcher) search(headers *sky.Registration, trusted bool) *sky.Registrat
 	return all.confirm(all.bestPattern(m.identity()))
 }
 
-// makeDo registers frames whose stars prove nothing, unless they have so many that they should.
-func (m *matcher) makeDo(headers *sky.Registration, trusted bool) (*sky.Registration, error) {
-	guess, near := headers, m.within(nil)
-	if headers != nil && !trusted {
-		if reg := near.fromBrightestTwo(headers); reg != nil {
-			warn(reg, "the alignment rests on only %d of the sources", reg.Matches)
-			return reg, nil
-		}
-	}
-	if trusted {
-		near = m.within(headers)
-	} else {
-		guess = m.identity()
-	}
-	ours, theirs := near.clearStars(guess)
-	failure := fmt.Errorf("no pattern is common to the %d sources of the science image and the %d of the reference",
-		len(m.science), len(m.allReference))
-	sameSize := m.width == m.refWidth && m.height == m.refHeight
-	if min(ours, theirs) >= enoughStars || !trusted && (headers != nil || !sameSize) {
-		return nil, failure
-	}
-	if reg := near.fromFewStars(guess, trusted); reg != nil {
-		warn(reg, "the alignment rests on only %d of the sources", reg.Matches)
-		return reg, nil
-	}
-	guess.Error = 0.5
-	if trusted {
-		guess.Method = ByWCS
-		warn(guess, "no star is common to both frames: they are aligned by their WCS alone")
-		return guess, nil
-	}
-	if min(ours, theirs) > 1 {
-		return nil, failure
-	}
-	guess.Method = ByAssumption
-	warn(guess, "no WCS and no star common to both frames: they are assumed to be aligned")
-	return guess, nil
-}
-
-// snap makes a registration an exact shift by whole pixels if it cannot be told from one, so that
+// snap makes a registration an exact shift by whole pixels if it is very nearly one, so that
 // the reference needs no resampling. The kernel takes up what is left.
 func (m *matcher) snap(reg *sky.Registration) {
 	whole := m.identity()
 	x, y := whole.X[0], whole.Y[0]
 	whole.X[0], whole.Y[0] = x+math.Round(reg.X[0]-x), y+math.Round(reg.Y[0]-y)
-	tolerance := 0.05
-	if reg.Matches > 0 {
-		tolerance = min(max(3*reg.Error, tolerance), 0.15)
+	const typical, most = 0.05, 0.2 // pixels
+	var squares float64
+	points := m.overlap(reg)
+	for _, p := range points {
+		squares += norm(place(reg, p) - place(whole, p))
 	}
-	if m.farthest(reg, whole) < tolerance {
+	if math.Sqrt(squares/float64(len(points))) < typical && m.farthest(reg, whole) < most {
 		reg.Degree, reg.X, reg.Y = 1, whole.X, whole.Y
 	}
 }

@@ -53,17 +53,18 @@ func TestRegisterSimulatedFrames(t *testing.T) {
 		method    string
 		tolerance float64
 	}{
-		"WCS a little off":     {sim.Pointing{ShiftX: 9.3, Rotation: 0.3, ErrorX: 0.4, ErrorY: -0.7}, nil, ByWCSAndStars, 0.02},
-		"WCS 40 pixels off":    {sim.Pointing{ShiftY: 20.5, Rotation: 30, ErrorX: 40}, nil, ByWCSAndStars, 0.02},
-		"WCS off the frame":    {sim.Pointing{ShiftY: 20.5, Rotation: 30, ErrorX: 3000}, nil, ByWCSAndStars, 0.02},
-		"no WCS, shifted":      {sim.Pointing{ShiftX: -90.2, ShiftY: 77.7, NoWCS: true}, nil, ByStars, 0.02},
-		"no WCS, upside down":  {sim.Pointing{ShiftX: 12, Rotation: 179.4, NoWCS: true}, nil, ByStars, 0.02},
-		"no WCS, mirrored":     {sim.Pointing{Rotation: 63, Mirrored: true, Zoom: -0.4, NoWCS: true}, nil, ByStars, 0.02},
-		"no WCS, distorted":    {sim.Pointing{Rotation: 2, Distortion: 8, NoWCS: true}, nil, ByStars, 0.04},
-		"crowded, with no WCS": {sim.Pointing{ShiftX: 50, Rotation: 100, NoWCS: true}, func(s *sim.Scene) { *s = sim.Crowded(400, 400, 1) }, ByStars, 0.03},
-		"few stars, and a WCS": {sim.Pointing{ShiftX: 5.5, ErrorX: 1.5, ErrorY: 2}, few, ByWCSAndStars, 0.05},
-		"few stars, no WCS":    {sim.Pointing{ShiftX: 15.5, ShiftY: -8.2, NoWCS: true}, few, ByStars, 0.05},
-		"no star, and a WCS":   {sim.Pointing{ShiftX: 5.5, Rotation: 10}, func(s *sim.Scene) { s.Stars, s.Galaxies, s.Changes = 0, 0, 0 }, ByWCS, 0.01},
+		"WCS a little off":         {sim.Pointing{ShiftX: 9.3, Rotation: 0.3, ErrorX: 0.4, ErrorY: -0.7}, nil, ByWCSAndStars, 0.02},
+		"WCS 40 pixels off":        {sim.Pointing{ShiftY: 20.5, Rotation: 30, ErrorX: 40}, nil, ByWCSAndStars, 0.02},
+		"WCS off the frame":        {sim.Pointing{ShiftY: 20.5, Rotation: 30, ErrorX: 3000}, nil, ByWCSAndStars, 0.02},
+		"no WCS, shifted":          {sim.Pointing{ShiftX: -90.2, ShiftY: 77.7, NoWCS: true}, nil, ByStars, 0.02},
+		"no WCS, upside down":      {sim.Pointing{ShiftX: 12, Rotation: 179.4, NoWCS: true}, nil, ByStars, 0.02},
+		"no WCS, mirrored":         {sim.Pointing{Rotation: 63, Mirrored: true, Zoom: -0.4, NoWCS: true}, nil, ByStars, 0.02},
+		"no WCS, distorted":        {sim.Pointing{Rotation: 2, Distortion: 8, NoWCS: true}, nil, ByStars, 0.04},
+		"no WCS, barely distorted": {sim.Pointing{ShiftX: 6.4, Distortion: 0.4, NoWCS: true}, nil, ByStars, 0.02},
+		"crowded, with no WCS":     {sim.Pointing{ShiftX: 50, Rotation: 100, NoWCS: true}, func(s *sim.Scene) { *s = sim.Crowded(400, 400, 1) }, ByStars, 0.03},
+		"few stars, and a WCS":     {sim.Pointing{ShiftX: 5.5, ErrorX: 1.5, ErrorY: 2}, few, ByWCSAndStars, 0.05},
+		"few stars, no WCS":        {sim.Pointing{ShiftX: 15.5, ShiftY: -8.2, NoWCS: true}, few, ByStars, 0.05},
+		"no star, and a WCS":       {sim.Pointing{ShiftX: 5.5, Rotation: 10}, func(s *sim.Scene) { s.Stars, s.Galaxies, s.Changes = 0, 0, 0 }, ByWCS, 0.01},
 	} {
 		t.Run(name, func(t *testing.T) {
 			scene := sim.Sparse(400, 400, 1)

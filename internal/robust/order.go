@@ -56,10 +56,11 @@ func partition[T Float](values []T, rank int) {
 		if less == 0 {
 			// The pivot is the least value, so only taking out its equals makes progress.
 			for i, value := range values {
-				if !(value > pivot) {
-					values[i], values[less] = values[less], value
-					less++
+				if value > pivot {
+					continue
 				}
+				values[i], values[less] = values[less], value
+				less++
 			}
 			if rank < less {
 				return

@@ -59,6 +59,7 @@ func Analyse(e *sky.Exposure, o Options) (*sky.Analysis, *sky.Mask, error) {
 	bright := f.maskBadValues()
 	sources := f.findBrightSources()
 	f.maskSaturation(sources, bright)
+	sources = f.addUnsaturated(sources)
 	model := f.measurePSF(sources)
 	f.checkGain(model)
 	if o.Quick {

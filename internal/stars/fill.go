@@ -29,16 +29,20 @@ func Fill(img *sky.Image, mask *sky.Mask, background *sky.Mesh, threads int) {
 func fillRow(img *sky.Image, mask *sky.Mask, y int, level []float32) {
 	row := img.Row(y)
 	for x, bits := range mask.Row(y) {
-		if bits&sky.MaskBad == 0 {
-			continue
-		}
-		across, acrossWeight := bridge(img, mask, x, y, 1, 0)
-		up, upWeight := bridge(img, mask, x, y, 0, 1)
-		row[x] = level[x]
-		if total := acrossWeight + upWeight; total > 0 {
-			row[x] = across*(acrossWeight/total) + up*(upWeight/total)
+		if bits&sky.MaskBad != 0 {
+			row[x], _ = interpolate(img, mask, x, y, level[x])
 		}
 	}
+}
+
+// interpolate returns a bad pixel's value by its neighbours, or else the sky's level and false.
+func interpolate(img *sky.Image, mask *sky.Mask, x, y int, level float32) (float32, bool) {
+	across, acrossWeight := bridge(img, mask, x, y, 1, 0)
+	up, upWeight := bridge(img, mask, x, y, 0, 1)
+	if total := acrossWeight + upWeight; total > 0 {
+		return across*(acrossWeight/total) + up*(upWeight/total), true
+	}
+	return level, false
 }
 
 // bridge interpolates a bad pixel along one axis. The weight favours narrow gaps, and is zero if

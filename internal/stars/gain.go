@@ -61,7 +61,7 @@ func (f *frame) measureGain(model *psfModel) (gain, spread float64) {
 		}
 		sigma := robust.SigmaPerMAD * float64(robust.Median(o.sizes))
 		excess, count := sigma*sigma-1, float64(len(o.sizes))
-		if excess > 12 && len(estimates) >= 2 {
+		if excess > 12 && len(estimates) != 1 {
 			break
 		}
 		if excess > max(0.4, 8/math.Sqrt(count)) {
@@ -72,7 +72,11 @@ func (f *frame) measureGain(model *psfModel) (gain, spread float64) {
 	if len(estimates) < 2 {
 		return 0, 1
 	}
-	// Photon noise gives one gain at every brightness; faults of the PSF give less as it rises.
+	// Photon noise gives one gain at every brightness. A pattern in the pixels' response, or a
+	// fault of the PSF, halves it with each octave.
+	if last := len(estimates) - 1; (estimates[0]-estimates[last])/float64(last) > math.Ln2/2 {
+		return 0, 1
+	}
 	return math.Exp(robust.Quantile(estimates, 0.6)), math.Exp(math.Hypot(stat.StdDev(estimates, nil), 5/math.Sqrt(samples)))
 }
 

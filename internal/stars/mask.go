@@ -15,7 +15,7 @@ import (
 // bandRows is the height of the bands in which frames are scanned.
 const bandRows = 32
 
-// A pixel is bad if it lies this far below or above the sky, in units of the sky's scatter.
+// A pixel may be bad if it lies this far below or above the sky, in units of the sky's scatter.
 const dead, absurd = 12, 1e10
 
 // Union returns every bit that is set anywhere in a run of mask pixels.
@@ -162,11 +162,31 @@ func (f *frame) maskBadValues() *brightPixels {
 		func(x, y int, outside bool) {
 			if value := f.Image.At(x, y); value >= bright.level && value < highest {
 				bright.byRow[y] = append(bright.byRow[y], y*f.Image.Width+x)
-			} else if outside || f.leastNoise == 0 && (zeroRun(f.Image, x, y, 1, 0, run) || zeroRun(f.Image, x, y, 0, 1, run)) {
+			} else if outside && f.isDead(x, y) || f.leastNoise == 0 && (zeroRun(f.Image, x, y, 1, 0, run) || zeroRun(f.Image, x, y, 0, 1, run)) {
 				f.mask.Row(y)[x] |= sky.MaskBad
 			}
 		})
 	return bright
+}
+
+// isDead reports whether a pixel far from the sky is a fault, and not part of a dark cloud or
+// a shadow of dust. Those are wide, and let some light through.
+func (f *frame) isDead(x, y int) bool {
+	const reach = 3
+	value := float64(f.Image.At(x, y))
+	level, scatter := f.found.Background.At(float64(x), float64(y)), f.scatter.At(float64(x), float64(y))
+	if !(value < level && value > level-20*dead*scatter) || level > dead*scatter && value < level/8 {
+		return true
+	}
+	risesTowards := func(dx, dy int) bool {
+		for k := 1; k <= reach; k++ {
+			if !f.Image.Contains(x+k*dx, y+k*dy) || float64(f.Image.At(x+k*dx, y+k*dy)) > (value+level)/2+2*scatter {
+				return true
+			}
+		}
+		return false
+	}
+	return risesTowards(1, 0) && risesTowards(-1, 0) || risesTowards(0, 1) && risesTowards(0, -1)
 }
 
 // scan calls visit, for several rows at once, on each pixel not masked as bad that is zero or

@@ -2,6 +2,7 @@ package stars
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"github.com/diastream/diastream/sky"
@@ -42,6 +43,26 @@ func TestBadPixelsAreMaskedAndNoOthers(t *testing.T) {
 			near(t, "the sky", found.Background.At(200, 230), c.sky, 2)
 		})
 	}
+}
+
+func TestDarkCloudsAreNotDeadPixels(t *testing.T) {
+	img := noise(400, 400, 1200, 8)
+	paint(img, 200, 180, 90, func(r float64) float64 { return -700 * math.Exp(-r*r/400) })
+	if _, mask := analyse(t, &sky.Exposure{Image: img}, true); countBits(mask, sky.MaskUnusable) > 0 {
+		t.Errorf("%d pixels are masked", countBits(mask, sky.MaskUnusable))
+	}
+}
+
+func TestScatteredBadPixelsHideFewStars(t *testing.T) {
+	frame := field(400, 12).Pair().Science
+	want, _ := analyse(t, frame.Exposure, false)
+	random := rand.New(rand.NewPCG(1, 1))
+	for range len(frame.Image.Pix) / 25 {
+		frame.Image.Pix[random.IntN(len(frame.Image.Pix))] = nan32()
+	}
+	got, _ := analyse(t, frame.Exposure, false)
+	near(t, "the share of stars left", float64(len(got.Stars))/float64(len(want.Stars)), 1, 0.1)
+	near(t, "the FWHM", got.FWHM, want.FWHM, 0.05)
 }
 
 func TestWholeNumbersWithLittleNoiseAreNotPadding(t *testing.T) {

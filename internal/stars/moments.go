@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/sky"
 )
@@ -55,45 +54,6 @@ func (s *source) sharp() bool {
 	const narrowest = 1.0 / fwhmPerSigma
 	minor, _ := s.shape.axes()
 	return !(minor > narrowest*narrowest)
-}
-
-// findBrightSources measures the brighter peaks of every part of the frame, brightest first.
-func (f *frame) findBrightSources() []source {
-	total := min(max(len(f.Image.Pix)/8000, 360), 2400)
-	sources := f.measurePeaks(f.newPeakSearch(0, 8).brightest(total))
-	if len(stellarLocus(sources)) >= total/5 {
-		return sources
-	}
-	// So few are worth a second look, with a filter that suits their size.
-	sigma := 1.5
-	if locus := stellarLocus(sources); len(locus) > 0 {
-		sigma = min(max(locus[0].shape.size(), 1), 6)
-	}
-	return f.measurePeaks(f.newPeakSearch(sigma, 5).brightest(total))
-}
-
-// measurePeaks returns a source for each peak that has a shape and is not part of a higher one.
-func (f *frame) measurePeaks(peaks []peak) []source {
-	sources := make([]source, len(peaks))
-	parallel.Bands(f.Threads, len(peaks), 64, func(_, first, end int) {
-		for i := first; i < end; i++ {
-			sources[i] = f.measurePeak(peaks[i])
-		}
-	})
-	sources = slices.DeleteFunc(sources, func(s source) bool { return !(s.amplitude > 0) })
-	places := make([]sky.Star, len(sources))
-	for i, s := range sources {
-		places[i] = sky.Star{X: s.x, Y: s.y}
-	}
-	index, distinct := NewIndex(places), sources[:0]
-	for i, s := range sources {
-		first := i
-		index.Within(s.x, s.y, max(s.shape.size(), 1.5), func(j int) { first = min(first, j) })
-		if first == i {
-			distinct = append(distinct, s)
-		}
-	}
-	return distinct
 }
 
 // measurePeak finds adaptive moments. The amplitude is zero if they do not settle.
@@ -227,12 +187,13 @@ func (f *frame) weightedMoments(s *source, weight ellipse) (sum, dx, dy float64,
 		var s0, s1, s2 float64
 		w, step, u, mask := first, firstStep, left, f.mask.Row(y)[x0:x1]
 		for i, value := range f.Image.Row(y)[x0:x1] {
-			if mask[i]&sky.MaskBad == 0 {
-				light := w * (float64(value) - s.sky)
-				s0, s1, s2 = s0+light, s1+light*u, s2+light*u*u
-			} else if w > 0.03 {
-				s.damaged = true
+			if mask[i]&sky.MaskBad != 0 {
+				var bridged bool
+				value, bridged = interpolate(f.Image, f.mask, x0+i, y, float32(s.sky))
+				s.damaged = s.damaged || w > 0.25 || w > 0.03 && !bridged
 			}
+			light := w * (float64(value) - s.sky)
+			s0, s1, s2 = s0+light, s1+light*u, s2+light*u*u
 			w, step, u = w*step, step*bendX, u+1
 		}
 		sum, dx, dy = sum+s0, dx+s1, dy+s0*v

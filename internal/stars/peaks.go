@@ -8,6 +8,7 @@ import (
 
 	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/simd"
+	"github.com/diastream/diastream/sky"
 )
 
 // peak is a local maximum of the smoothed image.
@@ -25,14 +26,15 @@ func highestFirst(a, b peak) int {
 type peakSearch struct {
 	*frame
 	taps      []float32
-	threshold float64 // in units of one pixel's noise
+	gaps      [][]int32 // from findGaps
+	threshold float64   // in units of one pixel's noise
 }
 
 // newPeakSearch returns the search with a Gaussian of the given σ, for peaks of that significance.
 // A σ of 0 searches the pixels as they are, which is quicker.
 func (f *frame) newPeakSearch(sigma, significance float64) peakSearch {
 	if sigma == 0 {
-		return peakSearch{f, nil, significance}
+		return peakSearch{frame: f, threshold: significance}
 	}
 	half := max(int(2*sigma+0.5), 1)
 	taps := make([]float32, 2*half+1)
@@ -46,7 +48,7 @@ func (f *frame) newPeakSearch(sigma, significance float64) peakSearch {
 	}
 	// The filter is separable, so its root sum of squares is one axis's sum of squares.
 	noise := min(float64(simd.Dot(taps, taps))*math.Sqrt(f.found.Correlation), 1)
-	return peakSearch{f, taps, significance * noise}
+	return peakSearch{frame: f, taps: taps, gaps: f.findGaps(), threshold: significance * noise}
 }
 
 // rows returns the peaks with y0 ≤ y < y1, in reading order. Some may be on bad pixels.
@@ -71,6 +73,7 @@ func (s peakSearch) rows(y0, y1 int) []peak {
 			below = img.Row(y + 1)
 		} else {
 			simd.Combine(column, img.Pix[(y+1-half)*img.Width:], down, s.taps)
+			s.mend(column, y+1)
 			simd.Combine(below, column, across, s.taps)
 		}
 		if y < y0 {
@@ -92,6 +95,44 @@ func (s peakSearch) rows(y0, y1 int) []peak {
 	return peaks
 }
 
+// mend redoes the smoothing down the columns about row y wherever it met a bad pixel, which would
+// otherwise hide every star near it.
+func (s peakSearch) mend(smoothed []float32, y int) {
+	half := len(s.taps) / 2
+	for v := y - half; v <= y+half; v++ {
+		for _, x := range s.gaps[v] {
+			var sum, weight float32
+			for k, tap := range s.taps {
+				if s.usable(int(x), y+k-half) {
+					sum, weight = sum+tap*s.Image.At(int(x), y+k-half), weight+tap
+				}
+			}
+			if smoothed[x] = sum / weight; weight < 0.3 {
+				smoothed[x], _ = interpolate(s.Image, s.mask, int(x), y, float32(s.found.Background.At(float64(x), float64(y))))
+			}
+		}
+	}
+}
+
+// findGaps lists, for each row, the bad pixels that have a good one beside, above or below them.
+// The inside of a hole is left out, since no star is sought there.
+func (f *frame) findGaps() [][]int32 {
+	gaps := make([][]int32, f.Image.Height)
+	parallel.Bands(f.Threads, f.Image.Height, bandRows, func(_, y0, y1 int) {
+		for y := y0; y < y1; y++ {
+			if Union(f.mask.Row(y))&sky.MaskBad == 0 {
+				continue
+			}
+			for x, bits := range f.mask.Row(y) {
+				if bits&sky.MaskBad != 0 && (f.usable(x-1, y) || f.usable(x+1, y) || f.usable(x, y-1) || f.usable(x, y+1)) {
+					gaps[y] = append(gaps[y], int32(x))
+				}
+			}
+		}
+	})
+	return gaps
+}
+
 // vertex returns where the parabola through three values peaks, from the middle one.
 func vertex(before, middle, after float32) float32 {
 	if offset := (after - before) / (2 * (2*middle - before - after)); offset >= -0.5 && offset <= 0.5 {
@@ -108,17 +149,21 @@ func (s peakSearch) setFloor(floor []float32, y float64) {
 }
 
 // brightest returns the highest peaks of each of many tiles, about total in all, highest first.
+// Once the saturation level is settled, it passes over the peaks that reach it.
 func (s peakSearch) brightest(total int) []peak {
 	const perTile = 24
 	side := math.Sqrt(float64(len(s.Image.Pix)) * perTile / float64(total))
 	columns, rows := max(int(float64(s.Image.Width)/side+0.5), 1), max(int(float64(s.Image.Height)/side+0.5), 1)
 	keep := max(total/(columns*rows), 1)
-	found := make([][]peak, rows)
+	found, skipped := make([][]peak, rows), sky.MaskBad
+	if s.found.Saturation != 0 {
+		skipped |= sky.MaskSaturated
+	}
 	parallel.For(s.Threads, rows, func(_, row int) {
 		tiles := make([][]peak, columns)
 		for _, p := range s.rows(row*s.Image.Height/rows, (row+1)*s.Image.Height/rows) {
 			tile := &tiles[int(p.x)*columns/s.Image.Width]
-			if (len(*tile) < keep || p.height > (*tile)[keep-1].height) && finite(p.height) && s.usable(int(p.x), int(p.y)) {
+			if (len(*tile) < keep || p.height > (*tile)[keep-1].height) && finite(p.height) && s.mask.At(int(p.x), int(p.y))&skipped == 0 {
 				*tile = keepHighest(*tile, p, keep)
 			}
 		}

@@ -83,6 +83,20 @@ func TestPSFGivesTotalFlux(t *testing.T) {
 	}
 }
 
+func TestPSFWhereAllTheBrightestStarsSaturate(t *testing.T) {
+	scene := field(768, 13)
+	scene.Stars, scene.Faintest, scene.Slope, scene.Science.Saturation = 2500, 8000, 1.2, 2000
+	frame := scene.Pair().Science
+	found, _ := analyse(t, frame.Exposure, true)
+	saturated := len(slices.DeleteFunc(slices.Clone(found.Stars), func(s sky.Star) bool { return !s.Saturated }))
+	if whole := len(found.Stars) - saturated; saturated < 250 || whole < 150 {
+		t.Errorf("%d saturated stars and %d others", saturated, whole)
+	}
+	mean, _ := fluxBias(found.PSF, frame)
+	near(t, "the flux error", mean, 0, 0.05) // the wings drown among neighbours that are as bright
+	near(t, "the FWHM over the true one", found.FWHM/frame.PSF().FWHM(384, 384), 1, 0.02)
+}
+
 func TestPSFOfAStarOnAGalaxy(t *testing.T) {
 	img := noise(200, 200, 100, 3)
 	paint(img, 90, 100, 100, func(r float64) float64 { return 600*math.Exp(-r/25) + 5000*math.Exp(-r/2.5) })

@@ -64,7 +64,7 @@ func TestCorrelatedNoise(t *testing.T) {
 		found, _ := analyse(t, &sky.Exposure{Image: img}, true)
 		sum, squares := float64(1+2*a), float64(1+2*a*a)
 		near(t, "the noise over the true one", typical(found.Noise)/squares, 1, 0.05)
-		near(t, "the correlation over the true one", found.Correlation/math.Pow(sum*sum/squares, 2), 1, 0.15)
+		near(t, "the correlation over the true one", found.Correlation*squares*squares/(sum*sum*sum*sum), 1, 0.15)
 		if found.Crowded {
 			t.Errorf("noise smoothed by %g is taken for a crowded field", a)
 		}
