@@ -89,7 +89,7 @@ func (c *fitCmd) options(science, reference *sky.Exposure) (o subtract.FitOption
 }
 
 func (c *fitCmd) fit(ctx context.Context, con *console.Console, science, reference *sky.Exposure, o subtract.FitOptions, seconds map[string]float64) (solution *subtract.Solution, err error) {
-	devices, err := device.Open(c.Device, device.Options{Threads: c.Threads, Logger: con.Log})
+	devices, err := device.Open(c.Device, device.Options{Logger: con.Log})
 	if err != nil {
 		return nil, err
 	}

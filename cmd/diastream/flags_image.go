@@ -52,7 +52,7 @@ func (f *imageFlags) limitCores() func() {
 
 // openDevices opens the processors. onFallback may be nil.
 func (f *imageFlags) openDevices(con *console.Console, onFallback func(cause string)) (*device.Set, error) {
-	return device.Open(f.Device, device.Options{Threads: f.Threads, ResidentBytes: int64(f.GPUMemory), Logger: con.Log, OnFallback: onFallback})
+	return device.Open(f.Device, device.Options{ResidentBytes: int64(f.GPUMemory), Logger: con.Log, OnFallback: onFallback})
 }
 
 func (f *imageFlags) subtractOptions() subtract.Options {

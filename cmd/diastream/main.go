@@ -18,6 +18,7 @@ import (
 
 	"github.com/diastream/diastream/internal/console"
 	"github.com/diastream/diastream/internal/settings"
+	"github.com/diastream/diastream/internal/simd"
 )
 
 const (
@@ -47,6 +48,9 @@ func execute(ctx context.Context, args []string, getenv func(string) string, std
 	fail := func(code int, err error) int {
 		fmt.Fprintln(stderr, "diastream:", console.Line(err.Error()))
 		return code
+	}
+	if err := simd.SettingError(); err != nil {
+		return fail(exitUsage, err)
 	}
 	var app application
 	answered := false // by --help or --version

@@ -50,7 +50,7 @@ func (c *referenceBuildCmd) Run(ctx context.Context, con *console.Console) error
 	if err := c.check(paths); err != nil {
 		return err
 	}
-	devices, err := device.Open(c.Device, device.Options{Threads: c.Threads, Logger: con.Log})
+	devices, err := device.Open(c.Device, device.Options{Logger: con.Log})
 	if err != nil {
 		return err
 	}

@@ -10,13 +10,11 @@ import (
 	"slices"
 
 	"github.com/diastream/diastream/internal/backend"
-	"github.com/diastream/diastream/internal/backend/cpu"
 	"github.com/diastream/diastream/subtract/cuda"
 )
 
 // Options configures [Open]. The zero value works.
 type Options struct {
-	Threads int // of the CPU; 0 for every core
 	// ResidentBytes bounds the references kept on each GPU; 0 for half of its free memory.
 	ResidentBytes int64
 	Logger        *slog.Logger // nil for silence
@@ -45,14 +43,13 @@ var errNotBuilt = errors.New("this build has no CUDA support: build with `go bui
 type Set struct {
 	options Options
 	strict  bool // never use the CPU
-	cpu     backend.Device
 	gpus    roster
 }
 
 // Open readies the chosen processors, and checks each GPU against the CPU.
 func Open(choice Choice, o Options) (*Set, error) {
 	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	s := &Set{options: o, strict: choice.kind == cudaKind, cpu: cpu.New(o.Threads)}
+	s := &Set{options: o, strict: choice.kind == cudaKind}
 	switch {
 	case s.strict && !builtWithCUDA:
 		return nil, errNotBuilt
@@ -100,8 +97,9 @@ func (s *Set) goWithout(err error) error {
 	return nil
 }
 
-// Run calls work with a device. If a GPU fails under auto, it calls work again with the CPU, so
-// work must be safe to repeat. Calls with the same key, a reference's, prefer the same GPU.
+// Run calls work with a GPU, or with nil for the CPU. If a GPU fails under auto, it calls work again
+// with nil, so work must be safe to repeat.
+// Calls with the same key, a reference's, prefer the same GPU.
 // The exposure is a name for the log.
 func (s *Set) Run(exposure, key string, work func(backend.Device) error) error {
 	g, err := s.gpus.take(key)
@@ -111,7 +109,7 @@ func (s *Set) Run(exposure, key string, work func(backend.Device) error) error {
 			return err
 		}
 	case err == nil:
-		return work(s.cpu)
+		return work(nil)
 	}
 	if s.strict {
 		return fmt.Errorf("%w: %w (--device auto would use the CPU)", ErrFailed, err)
@@ -123,7 +121,7 @@ func (s *Set) Run(exposure, key string, work func(backend.Device) error) error {
 	if s.options.OnFallback != nil {
 		s.options.OnFallback(causeOf(err))
 	}
-	return work(s.cpu)
+	return work(nil)
 }
 
 // try runs work on a GPU. Some driver errors pass and others spoil the context for good, so after

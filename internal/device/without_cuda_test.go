@@ -26,7 +26,12 @@ func TestAutoIsTheCPUAndNoFallback(t *testing.T) {
 	}
 	defer s.Close()
 	runs := 0
-	err = s.Run("a.fits", "field", func(backend.Device) error { runs++; return io.EOF })
+	err = s.Run("a.fits", "field", func(d backend.Device) error {
+		if runs++; d != nil {
+			t.Errorf("the device is %T: the detector would take it for a GPU", d)
+		}
+		return io.EOF
+	})
 	if !errors.Is(err, io.EOF) || runs != 1 || s.String() != "cpu" {
 		t.Errorf("%d runs on %s returned %v", runs, s, err)
 	}

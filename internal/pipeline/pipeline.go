@@ -40,7 +40,7 @@ type Pipeline struct {
 func New(c Config) (p *Pipeline, err error) {
 	if c.Devices == nil {
 		cpu, _ := device.Parse("cpu")
-		if c.Devices, err = device.Open(cpu, device.Options{Threads: c.Subtract.Threads}); err != nil {
+		if c.Devices, err = device.Open(cpu, device.Options{}); err != nil {
 			return nil, err
 		}
 	}
