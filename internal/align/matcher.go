@@ -159,7 +159,12 @@ func (m *matcher) slack(scale float64) float64 {
 // weigh adds up the evidence that the brightest science stars give for a hypothesis, and reports
 // whether it is beyond doubt.
 func (t *trial) weigh(h hypothesis) (certain bool) {
-	const witnesses, missing, hopeless = 40, 0.4, -9.0
+	const missing = 0.4 // the share of stars that a right hypothesis finds no partner for
+	// Shifts are few enough to be heard out, in case the brightest sources are all transients or defects.
+	witnesses, hopeless := 40, -9.0
+	if h.seeds[1] < 0 {
+		witnesses, hopeless = 120, -45.0
+	}
 	slack := t.slack(t.scale * cmplx.Abs(h.turn))
 	for i, heard := 0, 0; i < len(t.placed) && heard < witnesses && h.evidence > hopeless; i++ {
 		p := h.apply(t.placed[i])
@@ -185,7 +190,7 @@ func (t *trial) weigh(h hypothesis) (certain bool) {
 
 // bestShift returns the likeliest shift of a base: none, or one that joins two bright stars.
 func (m *matcher) bestShift(base *sky.Registration) hypothesis {
-	const ours, theirs, drift = 10, 40, 0.001
+	const ours, theirs, drift = 25, 40, 0.001
 	t := m.newTrial(base)
 	centre := complex(base.X[0], base.Y[0])
 	if t.weigh(hypothesis{base: base, turn: 1, anchor: centre, drift: drift, seeds: [3]int{-1, -1, -1}}) {

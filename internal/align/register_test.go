@@ -175,6 +175,25 @@ func TestPatternsUnderAnySimilarity(t *testing.T) {
 	}
 }
 
+func TestShiftIsFoundThoughTheBrightestSourcesAreNew(t *testing.T) {
+	for _, c := range []struct {
+		shift     complex128
+		impostors int
+	}{{0.4, 40}, {31 - 17i, 15}} {
+		random := rand.New(rand.NewPCG(1, 3))
+		field := randomField(random, 0)
+		e, found := catalogue(random, field, 1000, 400, func(p complex128) complex128 { return p })
+		science, analysis := catalogue(random, field, 1000, 100, func(p complex128) complex128 { return p - c.shift })
+		for range c.impostors {
+			analysis.Stars = slices.Insert(analysis.Stars, 0, sky.Star{X: 1000 * random.Float64(), Y: 1000 * random.Float64(), Flux: 1e10, FluxErr: 1})
+		}
+		reg, err := Register(science, analysis, &sky.Reference{Exposure: *e, Analysis: found})
+		if err != nil || norm(place(reg, 500+500i)-(500+500i)-c.shift) > 0.05*0.05 {
+			t.Errorf("%+v: %+v, %v", c, reg, err)
+		}
+	}
+}
+
 func TestUnrelatedStarsNeverMatch(t *testing.T) {
 	for seed := range uint64(12) {
 		random := rand.New(rand.NewPCG(seed, 2))
