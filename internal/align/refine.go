@@ -93,18 +93,19 @@ func (m *matcher) match(reg *sky.Registration, radius func(at complex128) float6
 			}
 		})
 		if partners[i] >= 0 {
-			ratios = append(ratios, m.science[i].Flux/m.reference[partners[i]].Flux)
+			ratios = append(ratios, math.Log(m.science[i].Flux/m.reference[partners[i]].Flux))
 		}
 	}
-	usual := robust.Median(ratios[:min(len(ratios), max(len(ratios)/2, 20))])
+	// Brightness says little about identity where the stars are few, or many of them vary.
+	usual, spread := robust.Scatter(ratios)
+	tolerance := math.Log(3) + 2*spread
 	var pairs []pair
 	for i, j := range partners {
 		if j < 0 {
 			continue
 		}
 		ours, theirs := &m.science[i], &m.reference[j]
-		ratio := ours.Flux / theirs.Flux / usual
-		if ratio < 3 && ratio > 1.0/3 || ours.Saturated || theirs.Saturated || len(ratios) < enoughStars {
+		if math.Abs(math.Log(ours.Flux/theirs.Flux)-usual) < tolerance || ours.Saturated || theirs.Saturated || len(ratios) < enoughStars {
 			variance := scale*scale*centroidVariance(ours, m.fwhm) + centroidVariance(theirs, m.refFWHM)
 			pairs = append(pairs, pair{from: position(ours), to: position(theirs), variance: variance})
 		}

@@ -62,9 +62,12 @@ func TestRegisterSimulatedFrames(t *testing.T) {
 		"no WCS, distorted":        {sim.Pointing{Rotation: 2, Distortion: 8, NoWCS: true}, nil, ByStars, 0.04},
 		"no WCS, barely distorted": {sim.Pointing{ShiftX: 6.4, Distortion: 0.4, NoWCS: true}, nil, ByStars, 0.02},
 		"crowded, with no WCS":     {sim.Pointing{ShiftX: 50, Rotation: 100, NoWCS: true}, func(s *sim.Scene) { *s = sim.Crowded(400, 400, 1) }, ByStars, 0.03},
-		"few stars, and a WCS":     {sim.Pointing{ShiftX: 5.5, ErrorX: 1.5, ErrorY: 2}, few, ByWCSAndStars, 0.05},
-		"few stars, no WCS":        {sim.Pointing{ShiftX: 15.5, ShiftY: -8.2, NoWCS: true}, few, ByStars, 0.05},
-		"no star, and a WCS":       {sim.Pointing{ShiftX: 5.5, Rotation: 10}, func(s *sim.Scene) { s.Stars, s.Galaxies, s.Changes = 0, 0, 0 }, ByWCS, 0.01},
+		"the brightest stars all vary": {sim.Pointing{ShiftX: 5.5, ErrorX: 0.4}, func(s *sim.Scene) {
+			s.Brightest, s.Changes, s.OnStars, s.OnGalaxies, s.MinSNR, s.MaxSNR, s.Separation = 3000, 70, 1, 0, 50, 3000, 5
+		}, ByWCSAndStars, 0.05},
+		"few stars, and a WCS": {sim.Pointing{ShiftX: 5.5, ErrorX: 1.5, ErrorY: 2}, few, ByWCSAndStars, 0.05},
+		"few stars, no WCS":    {sim.Pointing{ShiftX: 15.5, ShiftY: -8.2, NoWCS: true}, few, ByStars, 0.05},
+		"no star, and a WCS":   {sim.Pointing{ShiftX: 5.5, Rotation: 10}, func(s *sim.Scene) { s.Stars, s.Galaxies, s.Changes = 0, 0, 0 }, ByWCS, 0.01},
 	} {
 		t.Run(name, func(t *testing.T) {
 			scene := sim.Sparse(400, 400, 1)
