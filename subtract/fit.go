@@ -190,7 +190,7 @@ func (in *fitInput) solution(task fit.Task, r *fit.Result) *Solution {
 		warn("the fit did not converge in %d evaluations: its loss may be %.2g above the minimum", r.Evaluations, r.Decrement)
 	}
 	if s.Scatter > 1.5 {
-		warn("the residuals are %.1f times the noise: check the noise model, the alignment and the kernel size", s.Scatter)
+		warn("the residuals are %.1f times the noise: check the noise model and the kernel size, and use subtract if the frames are not aligned", s.Scatter)
 	}
 	if s.Scale < 3*s.ScaleErr {
 		warn("the scale, %.2g ± %.2g, is not clearly above zero: do the images share any source?", s.Scale, s.ScaleErr)

@@ -193,7 +193,7 @@ func (f *fitter) warn(format string, values ...any) {
 func (f *fitter) finish(r residuals) *Result {
 	if share := f.outlyingStarlight(); share > 0.25 {
 		f.warn("%.0f%% of the stars' weight is in pixels that miss the model by over 5σ, so the errors are too small: "+
-			"one kernel may not suit these images, or the noise may lack a gain", 100*share)
+			"the frames may not be aligned or may need a kernel that varies (subtract does both), or the noise may lack a gain", 100*share)
 	}
 	result := f.result // a copy, so that the planes are not kept alive
 	result.Kernel, result.Polynomial = f.x[:f.area:f.area], f.x[f.area:]
