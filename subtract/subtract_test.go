@@ -152,17 +152,19 @@ func TestBackgroundIsTheDifferenceOfTheSkies(t *testing.T) {
 }
 
 func TestAnImageLessItselfIsEmpty(t *testing.T) {
-	pair := sim.Sparse(256, 256, 8).Clean().Pair()
-	r, err := trySubtract(t, pair.Science.Exposure, pair.Science.Exposure, subtract.Options{})
-	if err != nil {
-		t.Fatal(err)
-	}
-	if math.Abs(r.Scale-1) > 0.005 {
-		t.Errorf("the scale is %g", r.Scale)
-	}
-	for i, d := range r.Difference.Pix {
-		if !(d*d < 25*r.Variance.Pix[i]) {
-			t.Fatalf("pixel %d is %g, with variance %g", i, d, r.Variance.Pix[i])
+	for seed := range uint64(4) {
+		frame := sim.Sparse(256, 256, 8+seed).Clean().Pair().Science.Exposure
+		r, err := trySubtract(t, frame, frame, subtract.Options{})
+		if err != nil {
+			t.Fatal(err)
+		}
+		if math.Abs(r.Scale-1) > 0.001 {
+			t.Errorf("the scale is %g", r.Scale)
+		}
+		for i, d := range r.Difference.Pix {
+			if !(d*d < 4*r.Variance.Pix[i]) {
+				t.Fatalf("pixel %d is %g, with variance %g", i, d, r.Variance.Pix[i])
+			}
 		}
 	}
 }

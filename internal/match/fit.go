@@ -80,12 +80,13 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 		if round == maxRounds {
 			break
 		}
+		gain := f.recalibrated(left)
 		if dropped := f.dropChanged(left); dropped > 0 {
 			f.curvature = nil
-		} else if round > 1 {
-			break
+		} else if round > 1 && gain.excess > f.gain.excess/2 {
+			break // or the weights still allow for far more noise than is left
 		}
-		f.recalibrate(left)
+		f.gain = gain
 		f.weigh(f.mosaic.model, huber)
 		if err := f.minimise(ctx, huber, 0.005); err != nil {
 			return nil, err
@@ -94,12 +95,13 @@ func (f *fitter) fit(ctx context.Context, filter []float64) (*Solution, error) {
 	return f.solution(left), nil
 }
 
-// recalibrate brings the noise gain up to the present kernel and the scatter that it leaves.
-func (f *fitter) recalibrate(left []residuals) {
+// recalibrated returns the noise gain of the present kernel and the scatter that it leaves.
+func (f *fitter) recalibrated(left []residuals) noiseGain {
+	const leastExcess = 1e-6 // images that share their noise leave no scatter
 	scatter := medianOf(left, func(r residuals) float64 { return r.scatter })
-	seen := max(scatter*scatter, 1e-4) * f.gain.excess * f.skyVariance(f.gain)
-	f.gain.reference = sumOfSquares(f.kernelTerms()[0])
-	f.gain.excess = seen / f.skyVariance(f.gain)
+	gain := noiseGain{science: f.gain.science, reference: sumOfSquares(f.kernelTerms()[0])}
+	gain.excess = max(scatter*scatter*f.varianceLevel()/f.skyVariance(gain), leastExcess)
+	return gain
 }
 
 // skyVariance is what a gain, without its excess, predicts for the empty sky of a typical patch.
