@@ -114,7 +114,8 @@ func TestForcedMeasurementsOfEmptySkyHaveUnitScatter(t *testing.T) {
 		if !ok || !m.Forced || m.Alert || len(m.Flags) > 0 {
 			t.Fatalf("measured %v, as %+v", ok, m)
 		}
-		sum, squares, aperture, n = sum+m.SNR, squares+m.SNR*m.SNR, aperture+math.Pow(m.ApertureFlux/m.ApertureFluxErr, 2), n+1
+		pull := m.ApertureFlux / m.ApertureFluxErr
+		sum, squares, aperture, n = sum+m.SNR, squares+m.SNR*m.SNR, aperture+pull*pull, n+1
 	}
 	checkWithin(t, "mean", sum/n, -0.1, 0.1)
 	checkWithin(t, "scatter", math.Sqrt(squares/n), 0.93, 1.07)

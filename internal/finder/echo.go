@@ -56,7 +56,7 @@ func (f *Frame) commonestEcho(stars []point) (best echo, surplus float64) {
 	voters := 0
 	for i := 0; i < len(f.Sources) && voters < echoVoters; i++ {
 		s := &f.Sources[i]
-		if s.Flags&Rejecting&^(Extended|Trail) != 0 {
+		if s.Flags&Rejecting&^(Extended|Trail|PoorFit) != 0 {
 			continue
 		}
 		voters++

@@ -177,7 +177,10 @@ func (s *stamp) prune() (dropped bool) {
 	f := &s.fit
 	for j := len(f.points) - 1; j > 0 && f.moving; j-- {
 		p := f.points[j]
-		other := slices.IndexFunc(f.points[:j], func(o point) bool { return o.distance(p) < closest*s.fwhm })
+		other := slices.IndexFunc(f.points[:j], func(o point) bool {
+			// A faint source on the flank of a bright one would only soak up the PSF's errors.
+			return o.distance(p) < closest*s.fwhm || o.distance(p) < 1.5*s.fwhm && math.Abs(p.flux) < 0.1*math.Abs(o.flux)
+		})
 		if other >= 0 {
 			f.points[other].flux += p.flux
 		}

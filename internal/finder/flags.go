@@ -18,6 +18,7 @@ const (
 	Extended
 	NothingToFade
 	Echo
+	PoorFit
 
 	NearBadPixel
 	Blended
@@ -31,7 +32,8 @@ func (f Flags) Names() []string {
 	var names []string
 	for bit, name := range [...]string{
 		"cosmic_ray", "reference_cosmic_ray", "bad_column", "bad_pixels", "saturated", "edge", "no_reference",
-		"dipole", "bright_star_residual", "trail", "extended", "nothing_to_fade", "echo", "near_bad_pixel", "blended",
+		"dipole", "bright_star_residual", "trail", "extended", "nothing_to_fade", "echo", "poor_fit",
+		"near_bad_pixel", "blended",
 	} {
 		if f&(1<<bit) != 0 {
 			names = append(names, name)

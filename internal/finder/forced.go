@@ -35,7 +35,7 @@ func (f *Frame) Forced(x, y float64) (Source, bool) {
 		return Source{}, false
 	}
 	source := s.describe(&e)
-	source.Flags = e.loss.flags() & Rejecting
+	source.Flags = e.lossFlags() & Rejecting
 	if nan := math.NaN(); !(math.Abs(source.SNR()) >= 3) {
 		source.FWHM, source.Elongation, source.Ixx, source.Iyy, source.Ixy = nan, nan, nan, nan, nan
 	}

@@ -136,7 +136,7 @@ func (s *stamp) judge(e *evidence) Source {
 func (s *stamp) split(one *Source, e evidence) []Source {
 	p := s.fit.points[0]
 	stretch, angle := e.stretch()
-	if one.Flags&Rejecting&^Extended != 0 || !s.fit.moving || len(s.fit.points) == mostTogether ||
+	if one.Flags&Rejecting&^(Extended|PoorFit) != 0 || !s.fit.moving || len(s.fit.points) == mostTogether ||
 		stretch < max(0.1, 4/math.Abs(one.SNR())) || e.chi2 < 1.4 {
 		return nil
 	}

@@ -84,7 +84,7 @@ func (s *sharpness) excess(x, y int, level, sigma float32) float64 {
 	light := m.Pix[at] - level
 	var worst float32
 	for k, offset := range &s.offsets {
-		if step := &s.steps[k]; !inside && !(m.Contains(x+step[0], y+step[1]) && m.Contains(x-step[0], y-step[1])) {
+		if step := &s.steps[k]; !inside && (!m.Contains(x+step[0], y+step[1]) || !m.Contains(x-step[0], y-step[1])) {
 			continue
 		}
 		a, b := m.Pix[at+offset]-level, m.Pix[at-offset]-level

@@ -34,8 +34,8 @@ func (s *stamp) measureLoss(p point, psf []float32) (l loss) {
 	return l
 }
 
-// flags rejects a source that has lost too much to be told from what spoilt it.
-func (l loss) flags() Flags {
+// lossFlags rejects a source that has lost too much to be told from what spoilt it.
+func (l loss) lossFlags() Flags {
 	limit := 0.6
 	switch l.cause {
 	case Saturated:
@@ -68,7 +68,7 @@ type evidence struct {
 func (s *stamp) vet(e *evidence) Flags {
 	p := s.fit.points[0]
 	flux, noise := math.Abs(p.flux), math.Sqrt(e.statistical)
-	flags := e.loss.flags()
+	flags := e.lossFlags()
 	if flags == Saturated && s.isNova(e) {
 		flags = NearBadPixel
 	}
@@ -87,9 +87,12 @@ func (s *stamp) vet(e *evidence) Flags {
 	if p.flux < 0 && flux > 1.5*max(e.hostFlux, 0)+5*noise {
 		flags |= NothingToFade
 	}
-	if flags&Rejecting&^Extended == 0 {
+	if e.unexplained > 0.6 && flags&Rejecting == 0 {
+		flags |= PoorFit
+	}
+	if flags&Rejecting&^(Extended|PoorFit) == 0 {
 		if e.line = s.measureLine(p, e.peak); e.line.significance > 6 && e.line.height > 0.3*e.peak {
-			flags = flags&^Extended | Trail
+			flags = flags&^(Extended|PoorFit) | Trail
 		}
 	}
 	return flags

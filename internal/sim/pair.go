@@ -64,11 +64,17 @@ func (p *Pair) plant(s *Scene, sources []Source) {
 	}
 	for try := 0; len(p.Changes) < s.Changes && try < 100*s.Changes; try++ {
 		c, hostFlux := p.site(s, sources, rng)
+		others := p.Changes
+		if s.Companions > 0 && len(others) > 0 && rng.Float64() < s.Companions {
+			last, apart := others[len(others)-1], s.Science.FWHM*logUniform(rng, 0.9, 3)
+			sin, cos := math.Sincos(uniform(rng, 0, 2*math.Pi))
+			c, hostFlux, others = Change{X: last.X + apart*cos, Y: last.Y + apart*sin, Host: "none"}, 0, others[:len(others)-1]
+		}
 		refX, refY := p.ToReference(c.X, c.Y)
 		crowds := func(o Change) bool {
 			return math.Abs(o.X-c.X) < separation && math.Hypot(o.X-c.X, o.Y-c.Y) < separation
 		}
-		if !p.Science.near(c.X, c.Y, margin) || !p.Reference.near(refX, refY, margin) || slices.ContainsFunc(p.Changes, crowds) {
+		if !p.Science.near(c.X, c.Y, margin) || !p.Reference.near(refX, refY, margin) || slices.ContainsFunc(others, crowds) {
 			continue
 		}
 		referenceError := p.ScaleAt(c.X, c.Y) * p.Reference.leastError(refX, refY, 0)

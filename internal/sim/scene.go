@@ -29,6 +29,7 @@ type Scene struct {
 	Changes             int     // planted by [Scene.Pair]; fewer if they do not fit
 	OnStars, OnGalaxies float64 // the shares of the changes that have such a host
 	MinSNR, MaxSNR      float64 // of the changes against the sky, spread evenly in the logarithm
+	Companions          float64 // the share of the changes that lie 0.9 to 3 FWHM from another
 	Separation          float64 // the least between changes, in pixels; 0 means 7 FWHM
 
 	RA, Dec    float64 // of the centre, in degrees

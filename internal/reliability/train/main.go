@@ -68,12 +68,12 @@ func examples(seed uint64, pool *sky.Pool) ([]reliability.Example, error) {
 	scene := sim.Random(side, side, seed)
 	scene.MinSNR, scene.MaxSNR, scene.OnStars = 4, 150, max(scene.OnStars, 0.4)
 	// Twice the usual of everything, since a subtraction costs the same however much is in it.
-	scene.Changes *= 2
+	scene.Changes, scene.Companions = 2*scene.Changes, 0.12
 	defects := &scene.Science.Defects
 	defects.CosmicRays, defects.HotPixels = 2*defects.CosmicRays, 2*defects.HotPixels
 	defects.Ghosts, defects.Smudges = 2*defects.Ghosts, rng.IntN(scene.Changes/5+2)
-	if seed%4 == 0 { // some that are bright, and some that are close together
-		scene.MaxSNR, scene.Separation = 3000, scene.Science.FWHM
+	if seed%4 == 0 {
+		scene.MaxSNR = 3000
 	}
 	p := scene.Pair()
 	result, err := accuracy.Subtract(context.Background(), p, subtract.Options{Threads: 1, Pool: pool})
