@@ -14,6 +14,7 @@ import (
 	"testing"
 
 	"github.com/diastream/diastream/internal/backend"
+	"github.com/diastream/diastream/internal/backend/cpu"
 	"github.com/diastream/diastream/internal/cudatest"
 	"github.com/diastream/diastream/sky"
 	"github.com/diastream/diastream/subtract/cuda"
@@ -67,6 +68,9 @@ func (w *watched) double(t *testing.T, key string) (devices []string, err error)
 	src.Pix[7] = 3
 	err = w.Run("night/a.fits", key, func(d backend.Device) error {
 		devices = append(devices, nameOf(d))
+		if d == nil {
+			d = cpu.New(1)
+		}
 		return d.Convolve(dst, src, &sky.Kernel{Size: 1, Width: 40, Height: 40, Terms: [][]float32{{2}}})
 	})
 	if err == nil && dst.Pix[7] != 6 {

@@ -65,7 +65,7 @@ func (r *resolver) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (an
 		origin = fmt.Sprintf("%s:%d: %s", r.file.path, node.Line, flag.Name)
 		if value, r.err = flagText(node, flag); r.err != nil {
 			r.err = fmt.Errorf("%s: %w", origin, r.err)
-			return nil, nil
+			return nil, nil //nolint:nilerr // see resolver.err
 		}
 		if r.file.guessed && strings.ContainsFunc(value, func(c rune) bool { return c > unicode.MaxASCII }) {
 			r.warn(origin + " was read as Windows-1252, since the file is not Unicode; save it as UTF-8 to be sure")
