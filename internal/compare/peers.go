@@ -83,7 +83,7 @@ func (b *bench) hotpants(s scene) *trial {
 }
 
 func (b *bench) sfft(ctx context.Context, s scene) *trial {
-	t := &trial{name: "SFFT on the CPU, subtraction alone", once: func(ctx context.Context) (cost, error) {
+	t := &trial{name: "SFFT on the CPU, in quarters, subtraction alone", once: func(ctx context.Context) (cost, error) {
 		c, err := run(exec.CommandContext(ctx, b.Python, "-c", sfftScript, s.science(), s.reference(), b.folder, saturation))
 		if err != nil {
 			return c, err

@@ -2,9 +2,11 @@
 
 Usage: sfft_subtract.py SCIENCE REFERENCE SCRATCH_FOLDER SATURATION
 
-Masking the inputs and compiling SFFT's routines are not timed.
+It works in quarters, since a whole quadrant needs over 24 GB. Masking the inputs and compiling
+SFFT's routines are not timed.
 """
 
+import itertools
 import os
 import sys
 import time
@@ -18,9 +20,9 @@ from sfft.CustomizedPacket import Customized_Packet
 KERNEL_RADIUS = 10  # HOTPANTS's default
 
 
-def subtract(science: Path, reference: Path, scratch: Path, saturation: float, side: int | None) -> float:
-    """Return the seconds taken on the frames' corner of the given side, or on all of them."""
-    planes = [fits.getdata(path)[:side, :side].astype(np.float32) for path in (reference, science)]
+def subtract(science: Path, reference: Path, scratch: Path, saturation: float, part: tuple[slice, slice]) -> float:
+    """Return the seconds taken on a part of the frames."""
+    planes = [fits.getdata(path)[part].astype(np.float32) for path in (reference, science)]
     spoilt = maximum_filter(~((planes[0] < saturation) & (planes[1] < saturation)), 2 * KERNEL_RADIUS + 1)
     planes = [np.nan_to_num(plane - np.nanmedian(plane)) for plane in planes]
     paths = [str(scratch / f"sfft-{i}.fits") for i in range(4)]
@@ -41,5 +43,6 @@ def subtract(science: Path, reference: Path, scratch: Path, saturation: float, s
 
 if __name__ == "__main__":
     arguments = Path(sys.argv[1]), Path(sys.argv[2]), Path(sys.argv[3]), float(sys.argv[4])
-    subtract(*arguments, side=256)
-    print(subtract(*arguments, side=None))
+    subtract(*arguments, part=(slice(256), slice(256)))
+    rows, columns = ((slice(n // 2), slice(n // 2, n)) for n in fits.getdata(arguments[0]).shape)
+    print(sum(subtract(*arguments, part=part) for part in itertools.product(rows, columns)))
