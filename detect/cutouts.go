@@ -3,6 +3,7 @@ package detect
 import (
 	"math"
 
+	"github.com/diastream/diastream/internal/stars"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -24,34 +25,40 @@ func (c *Catalog) Cutouts(x, y float64, size int) Cutouts {
 	r := c.result
 	cx, cy := math.Round(x), math.Round(y)
 	x0, y0 := int(cx)-size/2, int(cy)-size/2
-	cut := func(src *sky.Image, blank sky.MaskBits) *sky.Image {
-		stamp := sky.NewImage(size, size)
-		for i := range stamp.Pix {
-			stamp.Pix[i] = float32(math.NaN())
-		}
-		left, right := max(x0, 0), min(x0+size, src.Width)
-		for row := max(y0, 0); row < min(y0+size, src.Height) && left < right; row++ {
-			dst, pixels := stamp.Row(row - y0)[left-x0:], src.Row(row)[left:right]
-			for i, bits := range r.Mask.Row(row)[left:right] {
-				if bits&blank == 0 {
-					dst[i] = pixels[i]
-				}
-			}
-		}
-		return stamp
-	}
-
-	psf, side := sky.NewImage(size, size), size/2*2+1
-	values := r.PSF.Stamp(nil, cx, cy, size/2)
-	for row := range size {
-		copy(psf.Row(row), values[row*side:])
+	psf, side := r.PSF.Stamp(nil, cx, cy, size/2), size/2*2+1
+	for row := 1; row < size && side > size; row++ {
+		copy(psf[row*size:][:size], psf[row*side:])
 	}
 	return Cutouts{
 		X0: x0, Y0: y0,
-		Science:    cut(r.Science.Image, 0),
-		Reference:  cut(r.Aligned, sky.MaskNoReference),
-		Difference: cut(r.Difference, sky.MaskUnusable),
-		Variance:   cut(r.Variance, sky.MaskUnusable),
-		PSF:        psf,
+		Science:    cut(r.Science.Image, r.Mask, 0, x0, y0, size),
+		Reference:  cut(r.Aligned, r.Mask, sky.MaskNoReference, x0, y0, size),
+		Difference: cut(r.Difference, r.Mask, sky.MaskUnusable, x0, y0, size),
+		Variance:   cut(r.Variance, r.Mask, sky.MaskUnusable, x0, y0, size),
+		PSF:        &sky.Image{Width: size, Height: size, Pix: psf[:size*size]},
 	}
+}
+
+// cut copies a square out of src, with NaN off the frame and wherever the mask has a bit of blank.
+func cut(src *sky.Image, mask *sky.Mask, blank sky.MaskBits, x0, y0, size int) *sky.Image {
+	stamp, nan := sky.NewImage(size, size), float32(math.NaN())
+	if !src.Contains(x0, y0) || !src.Contains(x0+size-1, y0+size-1) {
+		for i := range stamp.Pix {
+			stamp.Pix[i] = nan
+		}
+	}
+	left, right := max(x0, 0), min(x0+size, src.Width)
+	for y := max(y0, 0); y < min(y0+size, src.Height) && left < right; y++ {
+		dst, bits := stamp.Row(y - y0)[left-x0:], mask.Row(y)[left:right]
+		copy(dst, src.Row(y)[left:right])
+		if stars.Union(bits)&blank == 0 {
+			continue
+		}
+		for x, here := range bits {
+			if here&blank != 0 {
+				dst[x] = nan
+			}
+		}
+	}
+	return stamp
 }

@@ -152,7 +152,7 @@ func (j Job) measure(ctx context.Context, result *subtract.Result, used subtract
 	done.Fit.Seconds["detect"] = time.Since(start).Seconds()
 
 	candidates := slices.Concat(catalog.Candidates, done.Forced)
-	err = writeCandidates(filepath.Join(j.Out, candidatesFile), candidates)
+	err = writeCandidates(filepath.Join(j.Out, candidatesFile), candidates, options.Threads)
 	if err == nil && j.PNG {
 		done.Files = append(done.Files, previewFile)
 		err = atomicfile.Write(filepath.Join(j.Out, previewFile), func(w io.Writer) error { return render.Panels(w, result, candidates) })

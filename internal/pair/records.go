@@ -1,6 +1,8 @@
 package pair
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
 	"io"
 	"maps"
@@ -8,6 +10,7 @@ import (
 
 	"github.com/diastream/diastream/detect"
 	"github.com/diastream/diastream/internal/atomicfile"
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/status"
 	"github.com/diastream/diastream/subtract"
 )
@@ -60,15 +63,17 @@ type nearestSource struct {
 }
 
 // writeCandidates writes a line of JSON for each candidate.
-func writeCandidates(path string, candidates []detect.Candidate) error {
+func writeCandidates(path string, candidates []detect.Candidate, threads int) error {
+	lines, failures := make([][]byte, len(candidates)), make([]error, len(candidates))
+	parallel.For(threads, len(candidates), func(_, i int) {
+		lines[i], failures[i] = json.Marshal(lineOf(&candidates[i]))
+	})
+	if err := cmp.Or(failures...); err != nil {
+		return err
+	}
 	return atomicfile.Write(path, func(w io.Writer) error {
-		encoder := json.NewEncoder(w)
-		for i := range candidates {
-			if err := encoder.Encode(lineOf(&candidates[i])); err != nil {
-				return err
-			}
-		}
-		return nil
+		_, err := w.Write(bytes.Join(append(lines, nil), []byte("\n")))
+		return err
 	})
 }
 

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
 
@@ -31,9 +32,16 @@ func direct(science, reference *sky.Image, scale float64) (*image.Gray, *image.G
 // signed pictures a difference: zero is mid grey, what brightened is lighter and what faded is darker.
 func signed(m *sky.Image) *image.Gray {
 	s := measure(m)
-	span := 2 * math.Asinh(min(max(max(s.high, s.low)/s.noise/3, 2.5), 12))
+	limit := min(max(max(s.high, s.low)/s.noise/3, 2.5), 12)
+	// Every exposure of the stream is painted, and Asinh is slow.
+	const steps = 1024
+	var table [steps + 1]float64
+	for i := range table {
+		table[i] = math.Asinh(limit*float64(i)/steps) / math.Asinh(limit) / 2
+	}
+	perCount := steps / (3 * s.noise * limit)
 	return paint(m, 128, func(v float64) float64 {
-		return 0.5 + math.Asinh(v/s.noise/3)/span
+		return 0.5 + math.Copysign(table[int(min(math.Abs(v)*perCount+0.5, steps))], v)
 	})
 }
 
@@ -98,9 +106,7 @@ func shrink(m *sky.Image, limit int) (*sky.Image, int) {
 	for y := range small.Height {
 		copy(columns, m.Row(y*bin))
 		for dy := 1; dy < bin; dy++ {
-			for x, v := range m.Row(y*bin + dy)[:len(columns)] {
-				columns[x] += v
-			}
+			simd.Axpy(columns, m.Row(y*bin+dy), 1)
 		}
 		for x, row := 0, small.Row(y); x < len(row); x++ {
 			var sum float32

@@ -26,6 +26,9 @@ func Union(run []sky.MaskBits) sky.MaskBits {
 		order := binary.LittleEndian
 		word |= order.Uint64(bytes) | order.Uint64(bytes[8:]) | order.Uint64(bytes[16:]) | order.Uint64(bytes[24:])
 	}
+	for ; len(bytes) >= 8; bytes = bytes[8:] {
+		word |= binary.LittleEndian.Uint64(bytes)
+	}
 	for _, b := range bytes {
 		word |= uint64(b)
 	}

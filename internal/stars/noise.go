@@ -126,7 +126,8 @@ func (f *frame) lowerSky(amount float64) {
 func darkSky(patches []*patch) (grain, floor float64) {
 	const inner = patchSide*patchSide - 2*patchSide - 2
 	var rough, light [inner]float32
-	var sizes, lights, sample []float32
+	sizes, lights := make([]float32, 0, inner*len(patches)), make([]float32, 0, inner*len(patches))
+	var sample []float32
 	for _, p := range patches {
 		checkerboard(rough[:], p.pixels[:], patchSide)
 		filter3x3(light[:], p.pixels[:], patchSide, 1, 1, 1) // its noise is independent of the checkerboard's

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"math"
+	"strconv"
 	"time"
 
 	"github.com/diastream/diastream/internal/render"
@@ -111,6 +112,9 @@ func (n Number) Known() bool { return !math.IsNaN(float64(n)) && !math.IsInf(flo
 func (n Number) MarshalJSON() ([]byte, error) {
 	if !n.Known() {
 		return []byte("null"), nil
+	}
+	if size := math.Abs(float64(n)); size >= 1e-6 && size < 1e21 { // as encoding/json would, but sooner
+		return strconv.AppendFloat(make([]byte, 0, 24), float64(n), 'f', -1, 64), nil
 	}
 	return json.Marshal(float64(n))
 }
