@@ -78,3 +78,14 @@ func TestRealPairs(t *testing.T) {
 		})
 	}
 }
+
+// This pair aligns on its two brightest sources, which a planted one can outshine.
+func TestPlantedSourcesThatSpoilTheAlignmentCountAsMissed(t *testing.T) {
+	report, err := inject.Run(t.Context(), realPair(t, "des-ps1-sdss-galaxy", "SDSS_r.fits", "DES_r.fits"), inject.Options{Count: 60})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if len(report.Sources) != 60 || report.Above10.Found == report.Above10.Planted {
+		t.Errorf("of %d sources, %d above S/N 10 were planted and %d found", len(report.Sources), report.Above10.Planted, report.Above10.Found)
+	}
+}

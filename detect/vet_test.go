@@ -138,6 +138,18 @@ func TestARealSourceSurvivesItsSurroundings(t *testing.T) {
 	}
 }
 
+func TestErrorsGrowAmongSpeckleThatTheVarianceDoesNotKnowOf(t *testing.T) {
+	const side, rougher = 36, 2.0
+	r, random := emptySky(128, 3), rand.New(rand.NewPCG(1, 2))
+	for i := range side * side {
+		add(r, 60-side/2+i%side, 60-side/2+i/side, 8.7*math.Sqrt(rougher*rougher-1)*random.NormFloat64())
+	}
+	catalog := run(t, r, detect.Options{})
+	among, _ := catalog.Forced(60, 60)
+	apart, _ := catalog.Forced(105, 105)
+	checkWithin(t, "ratio of the errors", among.FluxErr/apart.FluxErr, 0.75*rougher, 1.15*rougher)
+}
+
 func TestANovaThatSaturatesIsMeasuredOnItsWings(t *testing.T) {
 	r := emptySky(128, 3)
 	plant(r, 60.2, 59.7, 1e6)

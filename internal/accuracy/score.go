@@ -34,12 +34,17 @@ func Nearest(changes []sim.Change, x, y, flux, fwhm float64) int {
 	return best
 }
 
-// Add matches a catalogue's alerts to the changes that were planted.
-func (t *Tally) Add(changes []sim.Change, catalog *detect.Catalog) {
-	first := len(t.Outcomes)
+// Miss adds changes that no alert was raised for.
+func (t *Tally) Miss(changes []sim.Change) {
 	for _, c := range changes {
 		t.Outcomes = append(t.Outcomes, Outcome{Change: c})
 	}
+}
+
+// Add matches a catalogue's alerts to the changes that were planted.
+func (t *Tally) Add(changes []sim.Change, catalog *detect.Catalog) {
+	first := len(t.Outcomes)
+	t.Miss(changes)
 	for _, alert := range catalog.Alerts() {
 		if i := Nearest(changes, alert.X, alert.Y, alert.Flux, catalog.FWHM); i >= 0 && t.Outcomes[first+i].Alert == nil {
 			t.Outcomes[first+i].Alert = &alert

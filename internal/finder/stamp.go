@@ -4,7 +4,6 @@ import (
 	"image"
 	"math"
 
-	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/internal/simd"
 	"github.com/diastream/diastream/sky"
 )
@@ -41,13 +40,6 @@ type stamp struct {
 	wide, values   []float32
 	near, together []point // the peaks around the one being measured, and those fitted with it
 	peakSNR        float64 // its own strength
-}
-
-// ring describes the annulus about a stamp.
-type ring struct {
-	level, levelErr float64 // the sky that is subtracted, which is 0 unless it is significant
-	median          float64
-	sigma           float64 // of one pixel
 }
 
 func (f *Frame) borrowStamp() *stamp {
@@ -152,37 +144,6 @@ func (s *stamp) loadHost() {
 				s.host[i] = reference(index(s.cx-s.radius+column, s.cy-s.radius+row))
 			}
 		}
-	}
-}
-
-// measureRing samples the difference from 3 to 5 FWHM away, on a spiral.
-func (s *stamp) measureRing() {
-	const (
-		samples, fewest = 128, 24
-		inner, outer    = 3.0, 5.0
-		// The golden angle spreads the samples evenly.
-		turnCos, turnSin = -0.7373688780783197, 0.6754902942615238
-	)
-	r := s.result
-	s.values, s.ring = s.values[:0], ring{sigma: s.excess}
-	var weight float32
-	cos, sin := 1.0, 0.0
-	for i := range samples {
-		radius := max(s.fwhm, 2) * (inner + (outer-inner)*float64(i)/samples)
-		cos, sin = cos*turnCos-sin*turnSin, sin*turnCos+cos*turnSin
-		if x, y := s.cx+int(radius*cos), s.cy+int(radius*sin); s.usable(x, y) {
-			s.values = append(s.values, r.Difference.At(x, y))
-			weight += 1 / r.Variance.At(x, y)
-		}
-	}
-	n := float64(len(s.values))
-	if n < fewest {
-		return
-	}
-	s.ring.median, s.ring.sigma = float64(robust.Median(s.values))/s.unit, math.Sqrt(float64(s.perVariance())*n/float64(weight))
-	levelErr := math.Sqrt(math.Pi/2/n) * s.ring.sigma * max(1, math.Sqrt(s.noise.penalty))
-	if s.ring.level = beyondNoise(s.ring.median, levelErr); s.ring.level != 0 {
-		s.ring.levelErr = levelErr
 	}
 }
 

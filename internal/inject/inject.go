@@ -49,6 +49,11 @@ func Run(ctx context.Context, plain *detect.Catalog, o Options) (*Report, error)
 			return nil, errors.New("cannot plant sources: hardly any of the frame can be measured")
 		}
 		result, err := subtract.Subtract(ctx, p.plant(changes), plain.Reference, o.Subtract)
+		if errors.Is(err, subtract.ErrNoOverlap) || errors.Is(err, subtract.ErrNoSources) {
+			// On a frame with hardly a star, real sources would have been lost in the same way.
+			tally.Miss(changes)
+			continue
+		}
 		if err != nil {
 			return nil, fmt.Errorf("with planted sources: %w", err)
 		}

@@ -8,6 +8,7 @@ import (
 	"image/png"
 	"io"
 	"math"
+	"slices"
 
 	"golang.org/x/image/font"
 	"golang.org/x/image/font/gofont/gomedium"
@@ -15,6 +16,7 @@ import (
 	"golang.org/x/image/math/fixed"
 
 	"github.com/diastream/diastream/detect"
+	"github.com/diastream/diastream/sky"
 	"github.com/diastream/diastream/subtract"
 )
 
@@ -31,6 +33,7 @@ const (
 func Panels(w io.Writer, r *subtract.Result, candidates []detect.Candidate) error {
 	science, bin := shrink(r.Science.Image, largestPanel)
 	reference, _ := shrink(r.Aligned, largestPanel)
+	reference = covered(reference, r.Mask, bin)
 	difference, _ := shrink(r.Difference, largestPanel)
 	zoom := (smallestPanel-1)/max(science.Width, science.Height) + 1
 	width, height := max(science.Width*zoom, smallestPanel), science.Height*zoom
@@ -63,6 +66,17 @@ func Panels(w io.Writer, r *subtract.Result, candidates []detect.Candidate) erro
 		s.write("Bad subtraction: "+r.Fault, left, baseline, 2*width)
 	}
 	return (&png.Encoder{CompressionLevel: png.BestSpeed}).Encode(w, s.Paletted)
+}
+
+// covered returns a copy of the binned reference that is NaN beyond its edge, where it only repeats itself.
+func covered(reference *sky.Image, mask *sky.Mask, bin int) *sky.Image {
+	out := &sky.Image{Width: reference.Width, Height: reference.Height, Pix: slices.Clone(reference.Pix)}
+	for i := range out.Pix {
+		if mask.At(i%out.Width*bin+bin/2, i/out.Width*bin+bin/2)&sky.MaskNoReference != 0 {
+			out.Pix[i] = float32(math.NaN())
+		}
+	}
+	return out
 }
 
 func ringFor(c detect.Candidate) (ink uint8, radius float64) {

@@ -42,6 +42,15 @@ func TestOnlyAStarThatChangedLooksChanged(t *testing.T) {
 	}
 }
 
+func TestTheReferenceIsBlankBeyondItsEdge(t *testing.T) {
+	reference, mask := noise(3, 2, 1), sky.NewMask(6, 4)
+	mask.Row(3)[5] = sky.MaskNoReference
+	shown := covered(reference, mask, 2)
+	if usable(shown.At(2, 1)) || shown.At(1, 1) != reference.At(1, 1) || !usable(reference.At(2, 1)) {
+		t.Errorf("%v is shown as %v", reference.Pix, shown.Pix)
+	}
+}
+
 func TestShrinkAverages(t *testing.T) {
 	m := sky.NewImage(5, 4)
 	for i := range m.Pix {
