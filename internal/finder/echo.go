@@ -13,10 +13,9 @@ type echo struct {
 }
 
 const (
-	echoReach   = 200  // pixels
-	echoStars   = 1500 // the brightest, which are all that is tried
-	echoVoters  = 60   // the strongest sources
-	echoLargest = 0.2  // share
+	echoReach   = 200 // pixels
+	echoVoters  = 60  // the strongest sources
+	echoLargest = 0.2 // share
 )
 
 // flagEchoes finds up to a few echoes among the sources, which are strongest first, and flags them.
@@ -25,23 +24,15 @@ func (f *Frame) flagEchoes() {
 	if len(f.Sources) < fewest {
 		return
 	}
-	r := f.result
-	stars := make([]point, min(len(r.Reference.Analysis.Stars), echoStars))
-	for i := range stars {
-		star := r.Reference.Analysis.Stars[i]
-		stars[i].x, stars[i].y = r.Registration.FromReference(star.X, star.Y)
-		stars[i].flux = star.Flux * r.Scale
-	}
-	slices.SortStableFunc(stars, byY)
 	for range most {
-		e, votes := f.commonestEcho(stars)
+		e, votes := f.commonestEcho()
 		if votes < fewest {
 			return
 		}
 		var near []point
 		for i := range f.Sources {
 			s := &f.Sources[i]
-			near = within(near[:0], stars, point{x: s.X - e.dx, y: s.Y - e.dy}, 1.5*f.fwhm)
+			near = within(near[:0], f.bright, point{x: s.X - e.dx, y: s.Y - e.dy}, 1.5*f.fwhm)
 			// Parts of a smeared copy are fainter than its peak, and a saturated star is underrated.
 			if slices.ContainsFunc(near, func(star point) bool { return s.Flux*e.share > 0 && s.Flux/star.flux/e.share < 4 }) {
 				s.Flags |= Echo
@@ -51,7 +42,7 @@ func (f *Frame) flagEchoes() {
 }
 
 // commonestEcho returns the echo that most sources agree with, and by how many that exceeds chance.
-func (f *Frame) commonestEcho(stars []point) (best echo, surplus float64) {
+func (f *Frame) commonestEcho() (best echo, surplus float64) {
 	var votes, near []point // an offset, with the share as its flux and the source as its snr
 	voters := 0
 	for i := 0; i < len(f.Sources) && voters < echoVoters; i++ {
@@ -60,7 +51,7 @@ func (f *Frame) commonestEcho(stars []point) (best echo, surplus float64) {
 			continue
 		}
 		voters++
-		near = within(near[:0], stars, s.point(), echoReach)
+		near = within(near[:0], f.bright, s.point(), echoReach)
 		for _, star := range near {
 			// At no offset, a common share is an error of scale, which the floors deal with.
 			if share := s.Flux / star.flux; math.Abs(share) < echoLargest && star.distance(s.point()) > 2*f.fwhm {

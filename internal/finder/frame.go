@@ -47,6 +47,7 @@ type Frame struct {
 	reference  sharpness
 	filter     filter // the science's, at the centre; nil for none
 	kernelSums []float64
+	bright     []point // the reference's brightest sources as the science would see them, by y
 	fitted     []point // the sources that forced measurements must allow for, by y
 
 	stamps sync.Pool
@@ -74,6 +75,7 @@ func Search(ctx context.Context, r *subtract.Result, o Options) (*Frame, error) 
 		return nil, err
 	}
 	f.measureFloors()
+	f.listBright()
 	f.measurePeaks(ctx, peaks)
 	return f, ctx.Err()
 }

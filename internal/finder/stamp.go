@@ -39,7 +39,8 @@ type stamp struct {
 	rendered       [3][]float32
 	wide, values   []float32
 	near, together []point // the peaks around the one being measured, and those fitted with it
-	peakSNR        float64 // its own strength
+	dazzling       []point // the bright stars around it
+	peakSNR        float64 // the peak's own strength
 }
 
 func (f *Frame) borrowStamp() *stamp {

@@ -148,6 +148,8 @@ func (s *stamp) features(e *evidence) (v reliability.Features) {
 		v[reliability.Sharp] = clamp(e.reference, 1, 8)
 	}
 	v[reliability.Saturation] = s.saturationNear(p)
+	g := s.measureGlare(p)
+	v[reliability.Glare], v[reliability.Spike] = logRatio(g.strength, 1), clamp(g.spike, -2, 6)
 	return v
 }
 

@@ -33,6 +33,8 @@ const (
 	Hit                     // ln(1 + the tallest cosmic ray nearby over its peak)
 	Sharp                   // how much sharper than the optics its sharpest pixel is, in σ
 	Saturation              // closeness to a saturated pixel
+	Glare                   // ln(1 + a bright neighbour's flux over the source's and their distance²)
+	Spike                   // the significance of a line that points at that neighbour
 
 	featureCount
 )

@@ -25,7 +25,7 @@ import (
 )
 
 func main() {
-	scenes := flag.Int("scenes", 500, "how many scenes to simulate; a fifth of them are kept for the check")
+	scenes := flag.Int("scenes", 700, "how many scenes to simulate; a fifth of them are kept for the check")
 	threads := flag.Int("threads", 0, "the default is every core")
 	out := flag.String("out", "internal/reliability/model.json", "where to write the model")
 	flag.Parse()
