@@ -71,23 +71,6 @@ func (w *WCS) PixelScale(x, y float64) float64 {
 	return math.Sqrt(math.Sqrt(a.dot(a)*b.dot(b)-a.dot(b)*a.dot(b))) / degree
 }
 
-// Cropped returns the system of a cutout whose pixel (0, 0) is pixel (x, y) of this one.
-func (w *WCS) Cropped(x, y float64) *WCS {
-	cropped := *w
-	cropped.originX -= x
-	cropped.originY -= y
-	cropped.cards = w.Cards()
-	for i, card := range cropped.cards {
-		switch card.Key {
-		case "CRPIX1":
-			cropped.cards[i].Value = cropped.originX + 1
-		case "CRPIX2":
-			cropped.cards[i].Value = cropped.originY + 1
-		}
-	}
-	return &cropped
-}
-
 type matrix [2][2]float64
 
 func (m *matrix) apply(x, y float64) (float64, float64) {

@@ -47,14 +47,14 @@ func TestToPixelUndoesToSkyEverywhere(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			cropped, err := NewWCS(whole.Cropped(100, -50).Cards())
+			again, err := NewWCS(whole.Cards())
 			if err != nil {
 				t.Fatal(err)
 			}
 			for range 50 {
 				x, y := 500*random.NormFloat64(), 500*random.NormFloat64()
-				if u, v, ok := cropped.ToPixel(whole.ToSky(x, y)); !ok || math.Hypot(u+100-x, v-50-y) > 1e-4 {
-					t.Fatalf("%s at %v°: (%v, %v) came back as (%v, %v)", code, dec, x, y, u+100, v-50)
+				if u, v, ok := again.ToPixel(whole.ToSky(x, y)); !ok || math.Hypot(u-x, v-y) > 1e-4 {
+					t.Fatalf("%s at %v°: (%v, %v) came back as (%v, %v)", code, dec, x, y, u, v)
 				}
 			}
 		}
