@@ -138,6 +138,33 @@ func TestARealSourceSurvivesItsSurroundings(t *testing.T) {
 	}
 }
 
+func TestASourceWhosePeakACosmicRaySwallowsIsFound(t *testing.T) {
+	const x, y, flux = 60.2, 59.7, 800
+	for turn := range 8 {
+		r := emptySky(128, 3)
+		plant(r, x, y, flux)
+		sin, cos := math.Sincos(float64(turn) * math.Pi / 4)
+		for along := 4.0; along < 8; along++ {
+			add(r, int(math.Round(x+along*cos)), int(math.Round(y+along*sin)), 3000)
+		}
+		m := only(t, run(t, r, detect.Options{}), x, y)
+		checkWithin(t, "pull", (m.Flux-flux)/m.FluxErr, -3, 3)
+	}
+}
+
+func TestANeighbourInTheSameRowIsNoBadColumnInAnySeeing(t *testing.T) {
+	for _, fwhm := range []float64{3, 5, 8} {
+		for _, apart := range []float64{3.5, 5, 7} {
+			r := emptySky(256, fwhm)
+			plant(r, 100, 128, 500*fwhm)
+			plant(r, 100+apart*fwhm, 128, 5000*fwhm)
+			m := only(t, run(t, r, detect.Options{}), 100, 128)
+			checkWithin(t, "pull", (m.Flux-500*fwhm)/m.FluxErr, -3, 3)
+			checkWithin(t, "pixels left out", float64(m.BadPixels), 0, 0)
+		}
+	}
+}
+
 func TestErrorsGrowAmongSpeckleThatTheVarianceDoesNotKnowOf(t *testing.T) {
 	const side, rougher = 36, 2.0
 	r, random := emptySky(128, 3), rand.New(rand.NewPCG(1, 2))

@@ -1,10 +1,8 @@
 package finder
 
 import (
-	"image"
 	"math"
 
-	"github.com/diastream/diastream/internal/robust"
 	"github.com/diastream/diastream/internal/simd"
 )
 
@@ -88,49 +86,25 @@ func (s *stamp) leaveOut(i int, why Flags) bool {
 	return true
 }
 
-// leaveOutLines drops the rows, if (dx, dy) is (1, 0), or else the columns of the stamp that stand
-// out from their neighbours for a long way beyond it.
-func (s *stamp) leaveOutLines(dx, dy int) (found bool) {
-	const (
-		length       = 24 // pixels of each arm
-		significance = 5.5
-		clip         = 3 // σ, so that a source on the arm does not count for much
-	)
-	pix, perSigma := s.result.Difference.Pix, float32(1/(s.ring.sigma*s.unit))
-	noise := float32(max(math.Sqrt(s.noise.penalty), 1) / math.Sqrt(length))
-	s.values = resized(s.values, 2*s.side)
-	means, sorted := s.values[:s.side], s.values[s.side:]
-	firstLine, lines, lineStride := s.cx*dy+s.cy*dx-s.radius, s.width*dy+s.height*dx, dy+s.width*dx
-	centre, extent, stride := s.cx*dx+s.cy*dy, s.width*dx+s.height*dy, dx+s.width*dy
-	gap, lowest, highest := ceil(1.5*s.fwhm), s.side, -1
-	for _, start := range [...]int{centre - gap - length + 1, centre + gap} {
-		clear(means)
-		for line := max(-firstLine, 0); line < min(s.side, lines-firstLine); line++ {
-			var total float32
-			for along := max(start, 0); along < min(start+length, extent); along++ {
-				total += clamp(perSigma*pix[(firstLine+line)*lineStride+along*stride], -clip, clip) // 0 if unusable
-			}
-			means[line] = total / length
-		}
-		if simd.Largest(means) < significance*noise {
-			continue
-		}
-		copy(sorted, means)
-		typical := robust.Median(sorted)
-		for line, mean := range means {
-			if square(mean-typical) < square(significance*noise) || square(mean) < square(significance*noise) {
-				continue
-			}
-			lowest, highest = min(lowest, line), max(highest, line)
-			for along := range s.side {
-				found = s.leaveOut((along*dy+line*dx)*s.side+along*dx+line*dy, BadColumn) || found
-			}
-		}
+// hiddenPeak looks at what is left of a stamp for a source whose peak a blemish has swallowed.
+func (s *stamp) hiddenPeak(p point) (best point, ok bool) {
+	radius := ceil(s.fwhm)
+	s.wide = s.result.PSF.Stamp(s.wide, float64(s.cx), float64(s.cy), radius)
+	matched, weight, light := squareFilter(s.wide, 2*radius+1), s.plane(), s.plane()
+	for i, variance := range s.variance {
+		weight[i] = s.keep[i] / variance
 	}
-	// A line narrower than the PSF is the detector's, and no sign of a trail.
-	if found && float64(highest-lowest) <= 4*s.filter.spread() {
-		from, to := firstLine+lowest-1, firstLine+highest+1
-		s.explained = append(s.explained, image.Rect(from*dy, from*dx, to*dy+s.width*dx, to*dx+s.height*dy))
+	simd.Multiply(light, s.data, weight)
+	s.apply(light, light, s.side, matched)
+	whole := matched.power() * simd.Largest(weight)
+	for i := range matched {
+		matched[i].weight *= matched[i].weight
 	}
-	return found
+	s.apply(weight, weight, s.side, matched)
+	s.eachWithin(p, 1.9*s.fwhm, func(i int, dx, dy float32) {
+		if snr := float64(light[i]/root(weight[i])) / s.noise.penalty; weight[i] > whole/3 && math.Abs(snr) > math.Abs(best.snr) {
+			best = point{x: p.x + float64(dx), y: p.y + float64(dy), snr: snr}
+		}
+	})
+	return best, math.Abs(best.snr) > s.options.Threshold
 }

@@ -37,11 +37,32 @@ func (s *stamp) gather(p point, peaks []point, e *evidence) (reach float64) {
 	return reach
 }
 
-// measurePeak returns what a peak is: nothing, a source, an artefact, or two sources.
+// measurePeak returns what a peak is, and any source that it hides.
 func (s *stamp) measurePeak(p point, peaks []point) []Source {
-	var e evidence
+	e := s.open(p, peaks)
+	if !e.found {
+		return s.explain(p, e)
+	}
+	hidden, ok := s.hiddenPeak(p)
+	sources := s.explain(p, e)
+	isIt := func(o point) bool { return o != p && o.snr*hidden.snr > 0 && o.distance(hidden) < s.fwhm }
+	if !ok || slices.ContainsFunc(s.near, isIt) ||
+		slices.ContainsFunc(sources, func(o Source) bool { return o.Flags&Rejecting == 0 && isIt(o.point()) }) {
+		return sources
+	}
+	rejected := func(o Source) bool { return o.Flags&Rejecting != 0 }
+	return append(sources, slices.DeleteFunc(s.explain(hidden, s.open(hidden, peaks)), rejected)...)
+}
+
+// open loads the pixels about a peak, less any blemishes.
+func (s *stamp) open(p point, peaks []point) (e evidence) {
 	s.load(p.x, p.y, s.gather(p, peaks, &e))
 	e.blemishes = s.leaveOutBlemishes(p)
+	return e
+}
+
+// explain returns what the open peak is: nothing, a source, an artefact, or two sources.
+func (s *stamp) explain(p point, e evidence) []Source {
 	if e.found && s.isBlemish(p) {
 		return s.blemish(p)
 	}
