@@ -192,6 +192,9 @@ func TestCopiesOfTheStarsAtOneOffsetAreEchoes(t *testing.T) {
 		plantStar(r, star.X, star.Y, star.Flux)
 		plant(r, star.X+21, star.Y-9, 0.03*star.Flux)
 	}
+	mask(r, 0, 0, 11, 299, sky.MaskNoReference) // and so only the science knows of this star
+	r.Analysis.Stars = []sky.Star{{X: 5, Y: 285, Flux: 1e5}}
+	plant(r, 5+21, 285-9, 0.03*1e5)
 	plant(r, 280, 280, 2000)
 	catalog := run(t, r, detect.Options{})
 	only(t, catalog, 280, 280)

@@ -47,7 +47,7 @@ type Frame struct {
 	reference  sharpness
 	filter     filter // the science's, at the centre; nil for none
 	kernelSums []float64
-	bright     []point // the reference's brightest sources as the science would see them, by y
+	bright     []point // the brightest sources, in the science's pixels and counts, by y
 	fitted     []point // the sources that forced measurements must allow for, by y
 
 	stamps sync.Pool

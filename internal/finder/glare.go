@@ -3,9 +3,12 @@ package finder
 import (
 	"math"
 	"slices"
+
+	"github.com/diastream/diastream/sky"
 )
 
-// listBright lists the sources that are bright enough to leave echoes, halos and spikes.
+// listBright lists the sources that are bright enough to leave echoes, halos and spikes: the
+// reference's, and beyond its edge the science's.
 func (f *Frame) listBright() {
 	const most = 1500
 	r := f.result
@@ -14,6 +17,11 @@ func (f *Frame) listBright() {
 		star, p := r.Reference.Analysis.Stars[i], &f.bright[i]
 		p.x, p.y = r.Registration.FromReference(star.X, star.Y)
 		p.flux = star.Flux * r.Scale
+	}
+	for _, star := range r.Analysis.Stars {
+		if x, y := round(star.X), round(star.Y); r.Difference.Contains(x, y) && r.Mask.At(x, y)&sky.MaskNoReference != 0 {
+			f.bright = append(f.bright, point{x: star.X, y: star.Y, flux: star.Flux})
+		}
 	}
 	slices.SortStableFunc(f.bright, byY)
 }
