@@ -28,7 +28,7 @@ func (f *fitter) exactFactor(samples []backend.Sample, damping float64) (err err
 	if f.normal, err = f.exactNormal(samples); err != nil {
 		return err
 	}
-	f.factor, err = optimize.FactorizeDamped(f.penalised(f.normal, f.Smoothing), f.n, damping)
+	f.factor, err = optimize.FactorizeDamped(f.penalised(f.normal, f.Smoothing), f.n, damping, f.Threads)
 	return err
 }
 

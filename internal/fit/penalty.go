@@ -69,7 +69,7 @@ func (f *fitter) chooseSmoothing(dispersion float64) {
 	}
 	surprise := func(logSmoothing float64) float64 {
 		smoothing, pull := math.Exp(logSmoothing), make([]float64, f.n)
-		factor, err := optimize.FactorizeDamped(f.penalised(f.normal, smoothing), f.n, damping)
+		factor, err := optimize.FactorizeDamped(f.penalised(f.normal, smoothing), f.n, damping, f.Threads)
 		if err != nil {
 			return math.Inf(1)
 		}

@@ -172,7 +172,7 @@ func (f *fitter) sampleNormal(weight weighting) error {
 }
 
 func (f *fitter) factorize() (err error) {
-	f.factor, err = optimize.FactorizeDamped(f.penalised(f.normal, f.Smoothing), f.n, damping)
+	f.factor, err = optimize.FactorizeDamped(f.penalised(f.normal, f.Smoothing), f.n, damping, f.Threads)
 	return err
 }
 

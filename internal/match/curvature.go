@@ -31,7 +31,7 @@ func (f *fitter) newCurvature(session backend.Session) (*curvature, error) {
 			return nil, err
 		}
 	}
-	factor, err := optimize.FactorizeDamped(f.assemble(), len(f.coefficients), 1e-6)
+	factor, err := optimize.FactorizeDamped(f.assemble(), len(f.coefficients), 1e-6, f.in.Threads)
 	if err != nil {
 		return nil, fmt.Errorf("the kernel's normal matrix: %w", err)
 	}

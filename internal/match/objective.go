@@ -6,6 +6,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/diastream/diastream/internal/backend"
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/simd"
 )
 
@@ -68,15 +69,15 @@ func (o *objective) place(x []float64) {
 	for t := range o.terms {
 		o.basis.expand(o.terms[t], x[t*n:(t+1)*n])
 	}
-	for i, p := range o.patches {
-		kernel := o.at.Kernels[i*area : (i+1)*area]
+	parallel.For(o.in.Threads, len(o.patches), func(_, i int) {
+		p, kernel, offset := o.patches[i], o.at.Kernels[i*area:(i+1)*area], x[len(o.coefficients)+i]
 		copy(kernel, o.start)
-		o.at.Offsets[i] = x[len(o.coefficients)+i]
 		for t, monomial := range p.monomials {
 			simd.Axpy64(kernel, o.terms[t], monomial)
-			o.at.Offsets[i] -= monomial * simd.Dot64(p.coupling, x[t*n:(t+1)*n])
+			offset -= monomial * simd.Dot64(p.coupling, x[t*n:(t+1)*n])
 		}
-	}
+		o.at.Offsets[i] = offset
+	})
 }
 
 // current returns the x of the fitter's present solution.
@@ -115,27 +116,32 @@ func (o *objective) evaluate(x, gradient []float64) (float64, error) {
 		loss += p.rimWeight * excess * excess / 2
 		o.gradient.Offsets[i] += p.rimWeight * excess
 	}
-	n, area := len(o.basis.functions), len(o.start)
-	for t, term := range o.terms {
-		pull := o.termGradients[t]
-		clear(pull)
-		for u, moment := range o.moments[t] {
-			simd.Axpy64(pull, o.terms[u], ridge*moment)
-			simd.Axpy64(pull, o.anchor[u], -moment)
-			loss += moment * (ridge/2*simd.Dot64(term, o.terms[u]) - simd.Dot64(term, o.anchor[u]))
-		}
-		for i, p := range o.patches {
-			simd.Axpy64(pull, o.gradient.Kernels[i*area:(i+1)*area], p.monomials[t])
-		}
-		block := gradient[t*n : (t+1)*n]
-		o.basis.project(block, pull)
-		for i, p := range o.patches {
-			simd.Axpy64(block, p.coupling, -p.monomials[t]*o.gradient.Offsets[i])
-		}
-		loss += o.addPrior(block, x[t*n:(t+1)*n], t)
-	}
+	n, losses := len(o.basis.functions), make([]float64, len(o.terms))
+	parallel.For(o.in.Threads, len(o.terms), func(_, t int) {
+		losses[t] = o.gatherTerm(gradient[t*n:(t+1)*n], x[t*n:(t+1)*n], t)
+	})
 	copy(gradient[len(o.coefficients):], o.gradient.Offsets)
-	return loss, nil
+	return loss + floats.Sum(losses), nil
+}
+
+// gatherTerm sets the gradient along the coefficients of monomial t from that of every patch. It
+// returns what the attenuation, the ridge and the prior add to the loss for them.
+func (o *objective) gatherTerm(gradient, coefficients []float64, t int) (loss float64) {
+	term, pull, area := o.terms[t], o.termGradients[t], len(o.start)
+	clear(pull)
+	for u, moment := range o.moments[t] {
+		simd.Axpy64(pull, o.terms[u], ridge*moment)
+		simd.Axpy64(pull, o.anchor[u], -moment)
+		loss += moment * (ridge/2*simd.Dot64(term, o.terms[u]) - simd.Dot64(term, o.anchor[u]))
+	}
+	for i, p := range o.patches {
+		simd.Axpy64(pull, o.gradient.Kernels[i*area:(i+1)*area], p.monomials[t])
+	}
+	o.basis.project(gradient, pull)
+	for i, p := range o.patches {
+		simd.Axpy64(gradient, p.coupling, -p.monomials[t]*o.gradient.Offsets[i])
+	}
+	return loss + o.addPrior(gradient, coefficients, t)
 }
 
 // addPrior returns the prior's loss for the coefficients of monomial t, and adds its gradient.

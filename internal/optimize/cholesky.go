@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/simd"
 )
 
@@ -26,7 +27,7 @@ type Cholesky struct {
 // Factorize factorises an n×n matrix, stored row after row. It reads only the upper triangle.
 func Factorize(matrix []float64, n int) (*Cholesky, error) {
 	c := newCholesky(n)
-	if err := c.factorize(matrix, 0); err != nil {
+	if err := c.factorize(matrix, 0, 1); err != nil {
 		return nil, err
 	}
 	return c, nil
@@ -34,11 +35,11 @@ func Factorize(matrix []float64, n int) (*Cholesky, error) {
 
 // FactorizeDamped is [Factorize] for a preconditioner, which may be singular or spoilt by rounding.
 // It raises the diagonal by the least fraction, of least, 100·least and so on, that gives a factor.
-// A parameter whose diagonal is zero gets a 1 there.
-func FactorizeDamped(matrix []float64, n int, least float64) (*Cholesky, error) {
+// A parameter whose diagonal is zero gets a 1 there. The factor does not depend on threads.
+func FactorizeDamped(matrix []float64, n int, least float64, threads int) (*Cholesky, error) {
 	c := newCholesky(n)
 	for damping := max(least, 1e-15); ; damping *= 100 {
-		err := c.factorize(matrix, damping)
+		err := c.factorize(matrix, damping, threads)
 		if err == nil {
 			return c, nil
 		}
@@ -57,7 +58,7 @@ func newCholesky(n int) *Cholesky {
 // row returns row i of U from the diagonal on.
 func (c *Cholesky) row(i int) []float64 { return c.u[i*c.stride+i : i*c.stride+c.n] }
 
-func (c *Cholesky) factorize(matrix []float64, damping float64) error {
+func (c *Cholesky) factorize(matrix []float64, damping float64, threads int) error {
 	c.damping = damping
 	for i := range c.n {
 		row := c.row(i)
@@ -68,19 +69,22 @@ func (c *Cholesky) factorize(matrix []float64, damping float64) error {
 		}
 	}
 	for top := 0; top < c.n; top += panelRows {
-		for first := top; first < c.n; first += simd.GramRows {
-			if done := min(first-top, panelRows); done > 0 {
-				panel := simd.Vectors[float64]{Values: c.u[top*c.stride:], Count: done, Width: c.width, Stride: c.stride}
-				simd.Gram64(c.u, c.stride, first, panel, -1)
-			}
-			if first < top+panelRows {
-				if err := c.finishStrip(first, min(first+simd.GramRows, c.n)); err != nil {
-					return err
-				}
+		end := min(top+panelRows, c.n)
+		for first := top; first < end; first += simd.GramRows {
+			c.updateStrip(first, top, first)
+			if err := c.finishStrip(first, min(first+simd.GramRows, c.n)); err != nil {
+				return err
 			}
 		}
+		parallel.Bands(threads, c.n-end, simd.GramRows, func(_, below, _ int) { c.updateStrip(end+below, top, end) })
 	}
 	return nil
+}
+
+// updateStrip takes the finished rows from top to end out of the strip that begins at row first.
+func (c *Cholesky) updateStrip(first, top, end int) {
+	panel := simd.Vectors[float64]{Values: c.u[top*c.stride:], Count: end - top, Width: c.width, Stride: c.stride}
+	simd.Gram64(c.u, c.stride, first, panel, -1)
 }
 
 // Singular reports whether the factor rests on its damping: whether the matrix, scaled to a unit

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -50,15 +51,31 @@ func TestOnlyDampingFactorizesASingularMatrix(t *testing.T) {
 	if _, err := Factorize(a, n); !errors.Is(err, ErrNotPositiveDefinite) {
 		t.Errorf("a singular matrix gave %v", err)
 	}
-	if c, err := FactorizeDamped(a, n, 1e-7); err != nil || !c.Singular() {
+	if c, err := FactorizeDamped(a, n, 1e-7, 0); err != nil || !c.Singular() {
 		t.Errorf("a singular matrix was not seen as one: %v", err)
 	}
-	if c, err := FactorizeDamped(gramOf(n, 2*n).RawMatrix().Data, n, 1e-7); err != nil || c.Singular() {
+	if c, err := FactorizeDamped(gramOf(n, 2*n).RawMatrix().Data, n, 1e-7, 0); err != nil || c.Singular() {
 		t.Errorf("a sound matrix was seen as singular: %v", err)
 	}
 	a[5] = math.NaN()
-	if _, err := FactorizeDamped(a, n, 0); !errors.Is(err, ErrNotPositiveDefinite) {
+	if _, err := FactorizeDamped(a, n, 0, 0); !errors.Is(err, ErrNotPositiveDefinite) {
 		t.Errorf("a NaN gave %v", err)
+	}
+}
+
+func TestThreadsLeaveTheFactorUnchanged(t *testing.T) {
+	const n = 203 // several panels, and a part of a strip
+	a := gramOf(n, 2*n).RawMatrix().Data
+	var inverses [2][]float64
+	for i, threads := range []int{1, 5} {
+		c, err := FactorizeDamped(a, n, 1e-7, threads)
+		if err != nil {
+			t.Fatal(err)
+		}
+		inverses[i] = c.Inverse()
+	}
+	if !slices.Equal(inverses[0], inverses[1]) {
+		t.Error("five threads gave other bits than one")
 	}
 }
 

@@ -58,7 +58,7 @@ func (f *frame) fitProfile(locus []*source) *psfModel {
 		model.stars = f.choosePSFStars(followers, model.shapes)
 	}
 	if len(model.stars) > 0 {
-		model.profile = fitRadialProfile(model.stars, f.independentArea(model.stars[0].shape))
+		model.profile = fitRadialProfile(model.stars, f.independentArea(model.stars[0].shape), f.Threads)
 	}
 	return model
 }

@@ -3,6 +3,7 @@ package stars
 import (
 	"math"
 
+	"github.com/diastream/diastream/internal/parallel"
 	"github.com/diastream/diastream/internal/robust"
 	"gonum.org/v1/gonum/floats"
 )
@@ -179,7 +180,7 @@ func (s *psfStar) measureRings(profile *radialProfile, within, patch float64) {
 }
 
 // fitRadialProfile returns the profile that the stars share, and sets their heights and floors.
-func fitRadialProfile(stars []*psfStar, patch float64) *radialProfile {
+func fitRadialProfile(stars []*psfStar, patch float64, threads int) *radialProfile {
 	profile := tabulateProfile(typicalProfile)
 	var mixture []float64
 	used := components
@@ -192,9 +193,11 @@ func fitRadialProfile(stars []*psfStar, patch float64) *radialProfile {
 			basis, expected := radialBasis(edge), typicalProfile(edge)
 			normal.Add(basis[:], expected, 1/(4*expected*expected+1e-8))
 		}
+		parallel.For(threads, len(stars), func(_, i int) {
+			stars[i].fitHeight(profile)
+			stars[i].measureRings(profile, within, patch)
+		})
 		for _, s := range stars {
-			s.fitHeight(profile)
-			s.measureRings(profile, within, patch)
 			s.addRings(normal, mixture, round > 1)
 		}
 		mixture = append(normal.SolveNonNegative(), 0, 0)[:components]

@@ -65,9 +65,9 @@ func (f *frame) fitResiduals(m *psfModel) *residualTable {
 		t.terms = append(t.terms, make([]float32, t.side()*t.side()))
 	}
 	bands := t.annuli(max(shape.size(), 1.5))
-	for n, pixels := range bands {
-		fit.fitAnnulus(pixels, float64(n)*max(shape.size(), 1.5) > coreRadius*shape.size())
-	}
+	parallel.For(f.Threads, len(bands), func(_, n int) {
+		fit.fitAnnulus(bands[n], float64(n)*max(shape.size(), 1.5) > coreRadius*shape.size())
+	})
 	t.trim()
 	return t
 }
