@@ -39,6 +39,11 @@ func (b *bench) peers(ctx context.Context) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, one.stop()) }()
+	cold, err := b.startWorker(ctx, unaligned, 0, "--reference-memory", "1MiB")
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, cold.stop()) }()
 
 	whole := b.subtract("`diastream subtract`", aligned.science(), aligned.reference(), 0)
 	stream, single := all.trial("Stream, not aligned", unaligned.science(), false), one.trial("Stream, one core", unaligned.science(), false)
@@ -54,7 +59,7 @@ func (b *bench) peers(ctx context.Context) (err error) {
 	} else {
 		rice.runs = 0
 	}
-	trials = append(trials, stream, single, rice)
+	trials = append(trials, stream, single, rice, cold.trial("Stream, reference not in memory", unaligned.science(), false))
 	if err := interleave(ctx, trials...); err != nil {
 		return err
 	}

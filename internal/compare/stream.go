@@ -10,7 +10,6 @@ import (
 	"io"
 	"os"
 	"os/exec"
-	"strconv"
 	"syscall"
 )
 
@@ -26,12 +25,16 @@ type worker struct {
 	submitted int
 }
 
-func (b *bench) startWorker(ctx context.Context, s scene, cores int) (*worker, error) {
-	w := &worker{bench: b, data: b.path("data-" + strconv.Itoa(cores))}
+func (b *bench) startWorker(ctx context.Context, s scene, cores int, flags ...string) (*worker, error) {
+	data, err := os.MkdirTemp(b.folder, "data-")
+	if err != nil {
+		return nil, err
+	}
+	w := &worker{bench: b, data: data}
 	if _, err := run(exec.CommandContext(ctx, b.binary, "reference", "add", s.reference(), "--data", w.data)); err != nil {
 		return nil, err
 	}
-	w.process = exec.CommandContext(ctx, b.binary, "serve", "--data", w.data, "--allow-folder", b.folder)
+	w.process = exec.CommandContext(ctx, b.binary, append([]string{"serve", "--data", w.data, "--allow-folder", b.folder}, flags...)...)
 	w.process.Env = withCores(cores)
 	if err := w.process.Start(); err != nil {
 		return nil, err
