@@ -68,7 +68,8 @@ gram(Global<float> squares, Global<const float> rows, Global<const int> starts, 
       across[slot] = row < end ? rows[at + square_column * SQUARE] : 0.0f;
     }
     __syncthreads();
-#pragma unroll
+    // Unrolled in full, this compiles to different PTX from one run of NVRTC to the next.
+#pragma unroll 4
     for (int k = 0; k < GRAM_DEPTH; k++) {
       const float4 p = load4(down, k * SQUARE + 4 * threadIdx.y), q = load4(across, k * SQUARE + 4 * threadIdx.x);
       const float a[4] = {p.x, p.y, p.z, p.w}, b[4] = {q.x, q.y, q.z, q.w};
